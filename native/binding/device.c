@@ -1,0 +1,148 @@
+/* Moves messages to and from /dev/fuse. TypeScript does all the parsing. */
+#include <errno.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <sys/uio.h>
+#include <unistd.h>
+#include <uv.h>
+
+#include "jobs.h"
+
+/* Waking a sleeping thread costs more than most requests do, and a busy reader's next request comes within
+ * microseconds. So we poll this long before sleeping. */
+#define POLL_NS 150000
+
+/* Timers and sockets get their turn at least this often. */
+#define TURN_NS 4000000
+
+struct listener {
+  uv_poll_t poll;
+  napi_env env;
+  napi_async_cleanup_hook_handle cleanup;
+  napi_ref on_request, buffer_holder;
+  struct bytes buffer;
+  int fd;
+  bool is_stopped;
+};
+
+static void on_closed(uv_handle_t *poll) {
+  struct listener *listener = poll->data;
+  napi_remove_async_cleanup_hook(listener->cleanup);
+  free(listener);
+}
+
+static void stop(struct listener *listener) {
+  if (listener->is_stopped) return;
+  listener->is_stopped = true;
+  napi_delete_reference(listener->env, listener->on_request);
+  napi_delete_reference(listener->env, listener->buffer_holder);
+  uv_close((uv_handle_t *)&listener->poll, on_closed);
+}
+
+/* A worker is being torn down. Closing the device fails the mount's readers, who would otherwise wait for ever. */
+static void on_thread_exit(napi_async_cleanup_hook_handle handle, void *argument) {
+  (void)handle;
+  struct listener *listener = argument;
+  if (listener->is_stopped) return;
+  stop(listener);
+  close(listener->fd);
+}
+
+/* Hands one request to JavaScript, or -errno if the device has failed. Returns false if none was waiting. */
+static bool serve_one(struct listener *listener) {
+  ssize_t length = read(listener->fd, listener->buffer.at, listener->buffer.length);
+  /* ENOENT: the request was interrupted before we took it. */
+  if (length < 0 && (errno == EAGAIN || errno == EINTR || errno == ENOENT)) return false;
+  double result = length < 0 ? -errno : (double)length;
+  napi_handle_scope scope;
+  napi_open_handle_scope(listener->env, &scope);
+  call_back(listener->env, listener->on_request, make_number(listener->env, result));
+  napi_close_handle_scope(listener->env, scope);
+  return true;
+}
+
+static void on_readable(uv_poll_t *poll, int status, int events) {
+  (void)status, (void)events; /* After an unmount the read reports ENODEV. */
+  struct listener *listener = poll->data;
+  uint64_t began = uv_hrtime(), now = began, last_busy = began;
+  while (!listener->is_stopped && now - last_busy < POLL_NS && now - began < TURN_NS) {
+    bool was_busy = serve_one(listener);
+    was_busy |= jobs_deliver(listener->env);
+    if (!was_busy) sched_yield();
+    now = uv_hrtime();
+    if (was_busy) last_busy = now;
+  }
+}
+
+JS_FUNCTION(js_listen) {
+  struct call call = call_begin(env, info);
+  int fd = (int)get_number(&call, call.values[0]);
+  struct bytes buffer = get_bytes(&call, call.values[1]);
+  uv_loop_t *loop = NULL;
+  if (!call_check(&call, is_function(env, call.values[2]) && napi_get_uv_event_loop(env, &loop) == napi_ok)) return NULL;
+
+  struct listener *listener = malloc(sizeof *listener);
+  if (!listener) return throw_no_memory(env);
+  *listener = (struct listener){.env = env, .buffer = buffer, .fd = fd};
+  if (!call_check(&call, uv_poll_init(loop, &listener->poll, fd) == 0)) {
+    free(listener);
+    return NULL;
+  }
+  listener->poll.data = listener;
+  napi_create_reference(env, call.values[1], 1, &listener->buffer_holder);
+  napi_create_reference(env, call.values[2], 1, &listener->on_request);
+  napi_add_async_cleanup_hook(env, on_thread_exit, listener, &listener->cleanup);
+  uv_poll_start(&listener->poll, UV_READABLE, on_readable);
+  napi_value result = NULL;
+  napi_create_external(env, listener, NULL, NULL, &result);
+  return result;
+}
+
+JS_FUNCTION(js_stop_listening) {
+  struct call call = call_begin(env, info);
+  void *listener = NULL;
+  if (call_check(&call, napi_get_value_external(env, call.values[0], &listener) == napi_ok)) stop(listener);
+  return NULL;
+}
+
+JS_FUNCTION(js_send) {
+  struct call call = call_begin(env, info);
+  int fd = (int)get_number(&call, call.values[0]);
+  struct bytes message = get_bytes(&call, call.values[1]);
+  double length = get_number(&call, call.values[2]);
+  if (!call_check(&call, length >= 0 && length <= (double)message.length)) return NULL;
+  return make_number(env, write(fd, message.at, (size_t)length) < 0 ? -errno : 0);
+}
+
+struct send_job {
+  struct job job;
+  int fd;
+  struct bytes messages;
+  unsigned accepted;
+};
+
+/* Each message begins with its length, and the next one follows at once. */
+static void send_each(struct job *job) {
+  struct send_job *sending = (struct send_job *)job;
+  for (struct bytes rest = sending->messages; rest.length >= sizeof(uint32_t);) {
+    size_t length = load32(rest.at);
+    if (length == 0 || length > rest.length) return;
+    sending->accepted += write(sending->fd, rest.at, length) >= 0;
+    rest.at += length, rest.length -= length;
+  }
+}
+
+static napi_value finish_sending(napi_env env, struct job *job) {
+  return make_number(env, ((struct send_job *)job)->accepted);
+}
+
+JS_FUNCTION(js_send_later) {
+  struct call call = call_begin(env, info);
+  int fd = (int)get_number(&call, call.values[0]);
+  struct bytes messages = get_bytes(&call, call.values[1]);
+  if (!call_check(&call, is_function(env, call.values[2]))) return NULL;
+  struct send_job *job = malloc(sizeof *job);
+  if (!job) return throw_no_memory(env);
+  *job = (struct send_job){{.work = send_each, .finish = finish_sending}, fd, messages, 0};
+  return jobs_run(&call, JOB_KERNEL, &job->job, call.values[2]);
+}

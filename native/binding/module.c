@@ -1,0 +1,29 @@
+/* The addon's exports. */
+#include "jobs.h"
+
+#define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
+
+NAPI_MODULE_INIT() {
+  static const napi_property_descriptor functions[] = {
+      EXPORT("setThreads", js_set_threads),
+      EXPORT("stopThreads", js_stop_threads),
+      EXPORT("readFile", js_read_file),
+      EXPORT("crc32", js_crc32),
+      EXPORT("deflate", js_deflate),
+      EXPORT("createDecoder", js_create_decoder),
+      EXPORT("decode", js_decode),
+      EXPORT("cutSpan", js_cut_span),
+      EXPORT("destroyDecoder", js_destroy_decoder),
+      EXPORT("mount", js_mount),
+      EXPORT("unmount", js_unmount),
+      EXPORT("socketPair", js_socket_pair),
+      EXPORT("receiveDescriptor", js_receive_descriptor),
+      EXPORT("listen", js_listen),
+      EXPORT("stopListening", js_stop_listening),
+      EXPORT("send", js_send),
+      EXPORT("sendLater", js_send_later),
+  };
+  if (!jobs_start(env)) return throw_no_memory(env);
+  napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  return exports;
+}

@@ -1,0 +1,48 @@
+/* CRC-32, and the compression of what goes into an index, by the zlib that Node exports. */
+#include <limits.h>
+#include <stdlib.h>
+#include <zlib.h>
+
+#include "../codec/crc32.h"
+#include "jobs.h"
+
+JS_FUNCTION(js_crc32) {
+  struct call call = call_begin(env, info);
+  struct bytes bytes = get_bytes(&call, call.values[0]);
+  uint32_t crc = (uint32_t)get_number(&call, call.values[1]);
+  return call.failed ? NULL : make_number(env, crc32_update(crc, bytes.at, bytes.length));
+}
+
+struct deflate_job {
+  struct job job;
+  struct bytes plain, packed;
+  int level;
+};
+
+static void work(struct job *job) {
+  struct deflate_job *deflating = (struct deflate_job *)job;
+  z_stream stream = {.next_in = deflating->plain.at, .avail_in = (uInt)deflating->plain.length};
+  if (deflateInit2(&stream, deflating->level, Z_DEFLATED, -MAX_WBITS, 8, Z_DEFAULT_STRATEGY) != Z_OK) return;
+  stream.avail_out = (uInt)deflateBound(&stream, stream.avail_in);
+  stream.next_out = deflating->packed.at = malloc(stream.avail_out);
+  if (stream.next_out && deflate(&stream, Z_FINISH) == Z_STREAM_END) deflating->packed.length = stream.total_out;
+  deflateEnd(&stream);
+}
+
+static napi_value finish(napi_env env, struct job *job) {
+  struct bytes packed = ((struct deflate_job *)job)->packed;
+  napi_value result = packed.length > 0 ? make_buffer(env, packed.at, packed.length) : NULL;
+  free(packed.at);
+  return result;
+}
+
+JS_FUNCTION(js_deflate) {
+  struct call call = call_begin(env, info);
+  struct bytes plain = get_bytes(&call, call.values[0]);
+  int level = (int)get_number(&call, call.values[1]);
+  if (!call_check(&call, plain.length <= UINT_MAX / 8 * 7)) return NULL;
+  struct deflate_job *job = malloc(sizeof *job);
+  if (!job) return throw_no_memory(env);
+  *job = (struct deflate_job){.job = {.work = work, .finish = finish}, .plain = plain, .level = level};
+  return jobs_run(&call, JOB_COMPUTE, &job->job, call.values[2]);
+}

@@ -1,0 +1,18 @@
+/* The table of decoders. */
+#include "decoder.h"
+
+#define EACH_CODEC(X) \
+  X(deflate)          \
+  X(gzip)
+
+#define DECLARE(name) extern const struct codec name##_codec;
+#define ADDRESS(name) &name##_codec,
+
+EACH_CODEC(DECLARE)
+
+const struct codec *codec_named(const char *name) {
+  static const struct codec *const codecs[] = {EACH_CODEC(ADDRESS)};
+  for (size_t i = 0; i < sizeof codecs / sizeof *codecs; i++)
+    if (strcmp(codecs[i]->name, name) == 0) return codecs[i];
+  return NULL;
+}
