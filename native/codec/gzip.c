@@ -16,10 +16,9 @@ struct gzip {
   struct inflate inflate;
 };
 
-/* The header's length, or more than `available` if it is not all there. */
+/* The header's length, or more than `available` if it is not all there. Its fixed part must be. */
 static size_t header_length(const uint8_t *header, size_t available) {
   size_t length = HEADER_SIZE;
-  if (length > available) return length;
   uint8_t flags = header[3];
   if (flags & HAS_EXTRA) length += 2 + (length + 2 <= available ? load16(header + length) : 0u);
   for (int text = !!(flags & HAS_NAME) + !!(flags & HAS_COMMENT); text > 0; text--) {
@@ -31,11 +30,12 @@ static size_t header_length(const uint8_t *header, size_t available) {
 
 static enum status read_header(struct decoder *decoder, struct gzip *gzip) {
   const uint8_t *header = decoder->in;
+  if (input_left(decoder) < HEADER_SIZE) return STATUS_NEED_INPUT;
+  if (memcmp(header, MAGIC, 2) != 0 || header[2] != METHOD_DEFLATE || header[3] & RESERVED_FLAGS)
+    return damaged(decoder, "a gzip header is invalid");
   size_t length = header_length(header, input_left(decoder));
   if (length > LONGEST_HEADER) return damaged(decoder, "a gzip header does not end");
   if (length > input_left(decoder)) return STATUS_NEED_INPUT;
-  if (memcmp(header, MAGIC, 2) != 0 || header[2] != METHOD_DEFLATE || header[3] & RESERVED_FLAGS)
-    return damaged(decoder, "a gzip header is invalid");
   if (header[3] & HAS_HEADER_CRC && load16(header + length - 2) != (uint16_t)crc32_update(0, header, length - 2))
     return damaged(decoder, "a gzip header fails its CRC");
   decoder->in += length;
