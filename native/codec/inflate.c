@@ -127,14 +127,17 @@ static void consume(struct decoder *decoder, struct inflate *inflate, const stru
   inflate->bit = bits->position % 8;
 }
 
-/* Section 3.2.6. */
-static void use_fixed_lengths(struct inflate *inflate) {
+/* Section 3.2.6. A fixed block can be ten bits long, so a run of them shares its tables. */
+static bool use_fixed_tables(struct inflate *inflate) {
+  if (inflate->has_fixed_tables) return true;
   inflate->literal_codes = MOST_LITERAL_CODES;
   inflate->distance_codes = MOST_DISTANCE_CODES;
   memset(inflate->lengths, 8, MOST_LITERAL_CODES);
   memset(inflate->lengths + 144, 9, 256 - 144);
   memset(inflate->lengths + 256, 7, 280 - 256);
   memset(inflate->lengths + MOST_LITERAL_CODES, 5, MOST_DISTANCE_CODES);
+  inflate->has_fixed_tables = build_tables(inflate);
+  return inflate->has_fixed_tables;
 }
 
 /* Section 3.2.7. */
@@ -172,9 +175,9 @@ static enum status read_block_header(struct decoder *decoder, struct inflate *in
     stored = take(&bits, 16);
     is_valid = (stored ^ take(&bits, 16)) == 0xffff;
   } else if (type == 1) {
-    use_fixed_lengths(inflate);
-    is_valid = build_tables(inflate);
+    is_valid = use_fixed_tables(inflate);
   } else if (type == 2) {
+    inflate->has_fixed_tables = false;
     is_valid = read_lengths(inflate, &bits) && build_tables(inflate);
   }
   if (overran(&bits)) return STATUS_NEED_INPUT;
@@ -240,7 +243,7 @@ static enum status decode_carefully(struct decoder *decoder, struct inflate *inf
   return STATUS_OK;
 }
 
-/* One pass of the fast loop refills twice, and writes two literals and a match. */
+/* One pass of the fast loop refills twice, and writes at most two literals and a match. */
 enum { INPUT_MARGIN = 24, OUTPUT_MARGIN = 2 + LONGEST_MATCH };
 
 /* Stops before anything rare, leaving it to the careful step.

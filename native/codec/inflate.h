@@ -14,7 +14,7 @@ enum inflate_mode { AT_BLOCK_HEADER, IN_STORED_BLOCK, IN_CODED_BLOCK };
 
 struct inflate {
   enum inflate_mode mode;
-  bool is_last_block;
+  bool is_last_block, has_fixed_tables;
   unsigned bit;       /* Bits of the next input byte that are already consumed. */
   unsigned remaining; /* Bytes still to come of a stored block, or of a match. */
   unsigned distance;  /* Of that match. */
