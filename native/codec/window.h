@@ -69,6 +69,8 @@ static always_inline void window_copy_near(uint8_t *out, size_t distance, size_t
   }
 }
 
+/* Either copy, whichever suits. A format that can express a distance beyond `history` must reject that first: here it
+ * would pass or fail by where the ring happens to stand, which differs after a resume. */
 static always_inline bool window_copy(struct window *window, uint8_t *out, size_t distance, size_t length) {
   if (unlikely(distance - 1 >= (size_t)(out - window->near))) return window_copy_far(window, out, distance, length);
   window_copy_near(out, distance, length);
