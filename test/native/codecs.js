@@ -1,0 +1,43 @@
+/** One row for each codec in native/codec/codecs.c. Every row is round-tripped, truncated and fuzzed. */
+import { execFileSync } from "node:child_process";
+import { constants, deflateRawSync, gzipSync } from "node:zlib";
+
+const tool = (command, ...args) => {
+  return (input) => execFileSync(command, args, { input, maxBuffer: 1 << 28 });
+};
+
+const deflate = (options) => (plain) => deflateRawSync(plain, options);
+
+/** Encodes each `count`th of the data on its own, and joins the results. */
+const inMembers = (count, encode) => (plain) => {
+  const edge = (index) => Math.floor((plain.length * index) / count);
+  return Buffer.concat(Array.from({ length: count }, (_, i) => encode(plain.subarray(edge(i), edge(i + 1)))));
+};
+
+/**
+ * `encoders` turn plain bytes into a stream. The first is the typical one, and must write a single member.
+ * `parameters` is what the codec's `start` reads. A codec may have several rows, with different parameters.
+ * @type {{ name: string, parameters?: Buffer, encoders: Record<string, (plain: Buffer) => Buffer> }[]}
+ */
+export const CODECS = [
+  {
+    name: "deflate",
+    encoders: {
+      ...Object.fromEntries([6, 0, 1, 2, 3, 4, 5, 7, 8, 9].map((level) => [`level ${level}`, deflate({ level })])),
+      "the filtered strategy": deflate({ strategy: constants.Z_FILTERED }),
+      "literals only": deflate({ strategy: constants.Z_HUFFMAN_ONLY }),
+      "run lengths only": deflate({ strategy: constants.Z_RLE }),
+      "fixed blocks": deflate({ strategy: constants.Z_FIXED }),
+      "tiny blocks": deflate({ memLevel: 1 }),
+    },
+  },
+  {
+    name: "gzip",
+    encoders: {
+      zlib: gzipSync,
+      "gzip -1": tool("gzip", "-1"),
+      "gzip -9": tool("gzip", "-9"),
+      "100 members": inMembers(100, gzipSync),
+    },
+  },
+];
