@@ -1,10 +1,11 @@
 /* The system calls for mounting that Node lacks. Each returns its result, or -errno. */
 #include <errno.h>
 #include <limits.h>
+#include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/socket.h>
 
-#include "binding.h"
+#include "jobs.h"
 
 static napi_value result_of(napi_env env, long result) { return make_number(env, result < 0 ? -errno : (double)result); }
 
@@ -19,12 +20,32 @@ JS_FUNCTION(js_mount) {
   return call.failed ? NULL : result_of(env, mount(source, target, type, flags, options));
 }
 
+/* A job, because the kernel may wait for the thread that serves the mount. */
+struct unmount_job {
+  struct job job;
+  char target[PATH_MAX + 8];
+  int flags, result;
+};
+
+static void unmount(struct job *job) {
+  struct unmount_job *unmounting = (struct unmount_job *)job;
+  unmounting->result = umount2(unmounting->target, unmounting->flags) < 0 ? -errno : 0;
+}
+
+static napi_value finish_unmounting(napi_env env, struct job *job) {
+  return make_number(env, ((struct unmount_job *)job)->result);
+}
+
 JS_FUNCTION(js_unmount) {
   struct call call = call_begin(env, info);
-  char target[PATH_MAX + 8];
-  get_string(&call, call.values[0], target, sizeof target);
-  int flags = (int)get_number(&call, call.values[1]);
-  return call.failed ? NULL : result_of(env, umount2(target, flags));
+  struct unmount_job request = {.job = {.work = unmount, .finish = finish_unmounting}};
+  get_string(&call, call.values[0], request.target, sizeof request.target);
+  request.flags = (int)get_number(&call, call.values[1]);
+  if (call.failed) return NULL;
+  struct unmount_job *job = malloc(sizeof *job);
+  if (!job) return throw_no_memory(env);
+  *job = request;
+  return jobs_run(&call, JOB_DISK, &job->job, call.values[2]);
 }
 
 JS_FUNCTION(js_socket_pair) {
