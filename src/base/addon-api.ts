@@ -1,0 +1,54 @@
+/** The contract of the C addon in native/. A function that takes `done` runs on one of the addon's threads when given
+ * it, and keeps its arguments alive until then; without it, the function runs at once and returns the result. */
+
+declare const opaque: unique symbol;
+export type DecoderHandle = { readonly [opaque]: "decoder" };
+export type ListenerHandle = { readonly [opaque]: "listener" };
+
+type Done<T> = (result: T) => void;
+
+export interface Addon {
+  setThreads(count: number): void;
+  /** Ends idle threads. New work starts them again. */
+  stopThreads(): void;
+
+  /** Returns the count or -errno: -ESTALE unless the file's size and mtime in nanoseconds are the two int64s in
+   * `expected` (a negative size skips the check). Without `done` it never waits for a disk, and gives -EAGAIN. */
+  readFile(fd: number, into: Uint8Array, offset: number, expected: Uint8Array, done?: Done<number>): number;
+
+  crc32(bytes: Uint8Array, crc: number): number;
+  /** Raw deflate. The result is undefined when memory runs out. */
+  deflate(plain: Uint8Array, level: number, done: Done<Buffer | undefined>): void;
+
+  /** An empty checkpoint is the start of a stream. Faults in it are reported by the first `decode`. */
+  createDecoder(codec: string, parameters: Uint8Array, checkpoint: Uint8Array, windowLimit: number): DecoderHandle;
+  /** Fills the outputs in turn, stopping at the first boundary between members at or after `stopFrom` in the input.
+   * `report` is a Float64Array's memory: status, bytes consumed, produced and pending, the decoder's size, and then a
+   * CRC-32 for each output, which is continued. The result describes the failure, if there is one. */
+  decode(
+    decoder: DecoderHandle,
+    input: Uint8Array,
+    isLast: boolean,
+    stopFrom: number,
+    outputs: readonly Uint8Array[],
+    report: Uint8Array,
+    done?: Done<string | undefined>,
+  ): string | undefined;
+  /** Ends a span, and returns the checkpoint from which it can be decoded again. Nothing may be pending. */
+  cutSpan(decoder: DecoderHandle): Buffer;
+  destroyDecoder(decoder: DecoderHandle): void;
+
+  /** These four are the system calls: each returns its result or -errno. */
+  mount(source: string, target: string, type: string, flags: number, options: string): number;
+  unmount(target: string, flags: number, done?: Done<number>): number;
+  socketPair(twoInt32s: Uint8Array): number;
+  receiveDescriptor(socket: number): number;
+
+  /** Reads each request of a non-blocking FUSE device into `buffer`, and passes on its length or -errno. */
+  listen(fd: number, buffer: Uint8Array, onRequest: Done<number>): ListenerHandle;
+  /** Once only. The caller closes the device. */
+  stopListening(listener: ListenerHandle): void;
+  send(fd: number, message: Uint8Array, length: number): number;
+  /** Writes messages that may block, each beginning with its length. The result is how many were accepted. */
+  sendLater(fd: number, messages: Uint8Array, done: Done<number>): void;
+}

@@ -1,0 +1,58 @@
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve: (value: T) => void;
+  reject: (error: unknown) => void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  const result = {} as Deferred<T>;
+  result.promise = new Promise((resolve, reject) => Object.assign(result, { resolve, reject }));
+  return result;
+}
+
+/** A condition variable: `wait` resolves at the next `notify`. */
+export class Condition {
+  #next?: Deferred<void>;
+
+  wait(): Promise<void> {
+    return (this.#next ??= deferred()).promise;
+  }
+
+  notify(): void {
+    this.#next?.resolve();
+    this.#next = undefined;
+  }
+}
+
+export const ignore = (): undefined => undefined;
+
+const TURN_MS = 8;
+let turnEnds = 0;
+
+/** Reads that the page cache answers never leave the microtask queue. A long loop over them awaits this, so that
+ * signals, timers and other readers get their turn. */
+export function takeTurns(): Promise<void> | undefined {
+  if (Date.now() < turnEnds) return undefined;
+  return new Promise((resolve) => {
+    setImmediate(() => {
+      turnEnds = Date.now() + TURN_MS;
+      resolve();
+    });
+  });
+}
+
+/** Rejects as soon as the signal fires. The work itself runs on, and its result is dropped. */
+export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  const aborted = deferred<never>();
+  const onAbort = () => {
+    aborted.reject(signal.reason);
+  };
+  if (signal.aborted) onAbort();
+  signal.addEventListener("abort", onAbort);
+  try {
+    return await Promise.race([aborted.promise, work]);
+  } finally {
+    signal.removeEventListener("abort", onAbort);
+  }
+}

@@ -1,0 +1,91 @@
+import { getSystemErrorMap } from "node:util";
+import { printable, quote } from "./text.js";
+
+/** Node's own codes where one fits, such as `ENOENT`, and ours otherwise. */
+export type ErrorCode =
+  | `E${Uppercase<string>}`
+  | "ERR_USAGE"
+  | "ERR_NOT_ARCHIVE"
+  | "ERR_UNSUPPORTED"
+  | "ERR_DAMAGED"
+  | "ERR_TRUNCATED"
+  | "ERR_CHANGED"
+  | "ERR_BAD_INDEX"
+  | "ERR_PASSWORD"
+  | "ERR_LIMIT"
+  | "ERR_MOUNT";
+
+export interface ErrorDetails {
+  /** What the user can do about it. */
+  remedy?: string;
+  archive?: string;
+  member?: string;
+  offset?: number;
+  cause?: unknown;
+}
+
+/** Programs branch on `code`. The message is for people: it names the archive, the member, the cause and the way on. */
+export class SeekfsError extends Error {
+  override readonly name = "SeekfsError";
+  readonly remedy?: string;
+  readonly archive?: string;
+  readonly member?: string;
+  readonly offset?: number;
+
+  constructor(
+    readonly code: ErrorCode,
+    readonly problem: string,
+    { remedy, archive, member, offset, cause }: ErrorDetails = {},
+  ) {
+    const parts = [archive && printable(archive), member !== undefined && quote(member), problem].filter(Boolean);
+    const where = offset === undefined ? "" : ` (at byte ${offset})`;
+    super(`${parts.join(": ")}${where}.${remedy ? ` ${remedy}.` : ""}`, cause === undefined ? {} : { cause });
+    this.remedy = remedy;
+    this.archive = archive;
+    this.member = member;
+    this.offset = offset;
+  }
+}
+
+export const damaged = (problem: string, details?: ErrorDetails) => new SeekfsError("ERR_DAMAGED", problem, details);
+
+export const truncated = (problem: string, details?: ErrorDetails) =>
+  new SeekfsError("ERR_TRUNCATED", problem, details);
+
+export const unsupported = (problem: string, details?: ErrorDetails) =>
+  new SeekfsError("ERR_UNSUPPORTED", problem, details);
+
+export const misuse = (problem: string, remedy?: string) => new SeekfsError("ERR_USAGE", problem, { remedy });
+
+export const badIndex = (problem: string) =>
+  new SeekfsError("ERR_BAD_INDEX", `the index ${problem}`, { remedy: "Rebuild it with `seekfs index --force`" });
+
+export const isDamage = (error: unknown): error is SeekfsError =>
+  error instanceof SeekfsError && (error.code === "ERR_DAMAGED" || error.code === "ERR_TRUNCATED");
+
+export const codeOf = (error: unknown): string | undefined =>
+  error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** The error for a system call that returned `-errno`, or for a code such as `ENOENT`. */
+export function systemError(reason: number | ErrorCode, details?: ErrorDetails): SeekfsError {
+  for (const [errno, [code, problem]] of getSystemErrorMap())
+    if (errno === reason || code === reason) return new SeekfsError(code as ErrorCode, problem, details);
+  if (typeof reason === "string") return new SeekfsError(reason, reason, details);
+  return new SeekfsError("EIO", `system error ${-reason}`, details);
+}
+
+/** Adds what a higher layer knows to an error from below, which keeps whatever it already says. */
+export function placed(error: unknown, details: ErrorDetails): unknown {
+  if (error instanceof SeekfsError)
+    return new SeekfsError(error.code, error.problem, {
+      remedy: error.remedy ?? details.remedy,
+      archive: error.archive ?? details.archive,
+      member: error.member ?? details.member,
+      offset: error.offset ?? details.offset,
+      cause: error.cause,
+    });
+  const isFromSystem = error instanceof Error && "errno" in error && typeof error.errno === "number";
+  return isFromSystem ? systemError(error.errno as number, { ...details, cause: error }) : error;
+}

@@ -1,0 +1,17 @@
+/** Where seekfs keeps things. */
+import { homedir } from "node:os";
+import { isAbsolute, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** This file and the bundles in dist/js both lie two folders below the package's root. */
+export const inPackage = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** The XDG Base Directory Specification says to ignore a relative path. */
+function xdgFolder(variable: string, fallback: string): string {
+  const base = process.env[variable];
+  return join(base && isAbsolute(base) ? base : join(homedir(), fallback), "seekfs");
+}
+
+export const cacheFolder = () => xdgFolder("XDG_CACHE_HOME", ".cache");
+
+export const stateFolder = () => xdgFolder("XDG_STATE_HOME", ".local/state");

@@ -1,0 +1,18 @@
+export const KiB = 2 ** 10;
+export const MiB = 2 ** 20;
+export const GiB = 2 ** 30;
+
+const PREFIXES = "KMGTP";
+
+/** Reads `512m`, `1G`, `1.5 GiB` or `4096`. As in `dd` and `sort`, a K is 1,024. */
+export function parseSize(text: string): number | undefined {
+  const [, digits, prefix] = /^(\d+(?:\.\d+)?)\s*(?:([kmgtp])i?)?b?$/i.exec(text.trim()) ?? [];
+  const size = Math.round(Number(digits) * KiB ** (prefix ? PREFIXES.indexOf(prefix.toUpperCase()) + 1 : 0));
+  return Number.isSafeInteger(size) ? size : undefined;
+}
+
+export function formatSize(size: number): string {
+  if (size < KiB) return `${Math.round(size)} B`;
+  const power = Math.min(Math.floor(Math.log2(size) / 10), PREFIXES.length);
+  return `${Number((size / KiB ** power).toPrecision(4).slice(0, 4))} ${PREFIXES.charAt(power - 1)}iB`;
+}

@@ -1,0 +1,32 @@
+/** Raw deflate (RFC 1951): the usual method of a zip member, and how the index packs its own parts. */
+import { addon } from "../base/addon.js";
+import { EMPTY } from "../base/bytes.js";
+import { badIndex, systemError } from "../base/errors.js";
+import { KiB } from "../base/sizes.js";
+import type { Method } from "./codec.js";
+import { NativeDecoder } from "./native-decoder.js";
+
+export const deflate: Method = { decoder: "deflate", spacing: 512 * KiB, share: 0.02 };
+
+/** A match of 258 bytes takes at least two bits. */
+const GREATEST_RATIO = 1032;
+
+export function pack(plain: Uint8Array, level: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    addon().deflate(plain, level, (packed) => {
+      if (packed) resolve(packed);
+      else reject(systemError("ENOMEM"));
+    });
+  });
+}
+
+/** The reverse of `pack`, on this thread: the parts of an index are small. */
+export function unpack(packed: Uint8Array, size: number): Buffer {
+  if (size > packed.length * GREATEST_RATIO || size >= 2 ** 32) throw badIndex("declares an impossible size");
+  const plain = Buffer.allocUnsafeSlow(size);
+  const decoder = new NativeDecoder(deflate, EMPTY, Infinity);
+  const { produced } = decoder.stepNow({ input: packed, isLast: true, stopFrom: Infinity, outputs: [plain] });
+  decoder.close();
+  if (produced !== size) throw badIndex("holds data that does not inflate");
+  return plain;
+}

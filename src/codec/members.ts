@@ -1,0 +1,132 @@
+/** The compressed members of one archive. A member that is read whole is decoded straight into the reader's buffer.
+ * Otherwise it becomes a stream, which makes checkpoints as it is first read. */
+import { ignore } from "../base/async.js";
+import { damaged } from "../base/errors.js";
+import type { Limits } from "../base/limits.js";
+import { KiB, MiB } from "../base/sizes.js";
+import { hex32 } from "../base/text.js";
+import { type ByteSource, clipped } from "../source/source.js";
+import type { Spool } from "../source/spool.js";
+import { Shelf } from "./cache.js";
+import type { Method } from "./codec.js";
+import { Decoding, type Packed } from "./decoding.js";
+import type { SpanTable } from "./spans.js";
+import { DecodedStream } from "./stream.js";
+
+export interface PackedMember {
+  /** Tells the member from the archive's others, in every open. Its offset will do. */
+  key: number;
+  input: ByteSource;
+  method: Method;
+  size: number;
+  /** The CRC-32 of the plain bytes, if the archive has one. */
+  checksum?: number;
+}
+
+interface OpenStream {
+  stream: DecodedStream;
+  readers: number;
+}
+
+const LARGEST_DIRECT_READ = 4 * MiB;
+
+/** What an idle stream weighs in the cache. A scan's memory is counted as well, as reserved. */
+const IDLE_SIZE = 4 * KiB;
+
+export function checkMember(member: Pick<PackedMember, "size" | "checksum">, size: number, checksum: number): void {
+  const remedy = "This member is damaged; the others may be fine";
+  if (size !== member.size)
+    throw damaged(`the data is ${size < member.size ? "shorter" : "longer"} than the archive says`, { remedy });
+  if (member.checksum !== undefined && checksum !== member.checksum)
+    throw damaged(`the data has CRC ${hex32(checksum)}, but the archive says ${hex32(member.checksum)}`, { remedy });
+}
+
+export class MemberStreams {
+  /** Whether `tables` holds more than it was given. */
+  hasGrown = false;
+  readonly #busy = new Map<number, OpenStream>();
+  readonly #idle = new Shelf<OpenStream>((open) => {
+    this.#close(open);
+  });
+  readonly #closing = new Set<Promise<unknown>>();
+  readonly #verified = new WeakSet<SpanTable>();
+
+  /** `tables` are those of the members that have checkpoints, by key. */
+  constructor(
+    readonly tables: Map<number, SpanTable>,
+    private readonly options: { limits: Limits; spool: Spool; spacing?: number },
+  ) {}
+
+  source(member: PackedMember): ByteSource {
+    return {
+      size: member.size,
+      readAt: (into, offset) => {
+        into = clipped(into, offset, member.size);
+        if (into.length === 0) return Promise.resolve(0);
+        const isWhole = into.length === member.size && member.size <= LARGEST_DIRECT_READ;
+        return isWhole ? this.#readWhole(member, into) : this.#readPart(member, into, offset);
+      },
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#idle.clear();
+    for (const open of this.#busy.values()) this.#close(open);
+    this.#busy.clear();
+    await Promise.all(this.#closing);
+  }
+
+  #packed({ input, method }: PackedMember): Packed {
+    return { input, method, limits: this.options.limits };
+  }
+
+  async #readWhole(member: PackedMember, into: Uint8Array): Promise<number> {
+    const decoding = new Decoding(this.#packed(member), { offset: 0 });
+    // The byte too many makes the decoder go on to the end of its stream, and check what it finds there.
+    const { produced, checksums, stop } = await decoding.fill([into, Buffer.allocUnsafe(1)]);
+    decoding.close();
+    if (typeof stop === "object") throw stop.error;
+    checkMember(member, produced, checksums[0]!);
+    return produced;
+  }
+
+  async #readPart(member: PackedMember, into: Uint8Array, offset: number): Promise<number> {
+    const { key } = member;
+    const open = this.#busy.get(key) ?? this.#idle.take(key) ?? this.#open(member);
+    this.#busy.set(key, open);
+    open.readers++;
+    try {
+      const count = await open.stream.readAt(into, offset);
+      // The last byte is held back until the whole member has proved right.
+      if (count < into.length || offset + count === member.size) await this.#verify(member, open.stream);
+      return count;
+    } finally {
+      if (--open.readers === 0 && this.#busy.delete(key)) this.#idle.set(key, open, IDLE_SIZE);
+    }
+  }
+
+  #open(member: PackedMember): OpenStream {
+    const { spool, spacing } = this.options;
+    const stream = new DecodedStream(this.#packed(member), this.tables.get(member.key) ?? { spool, spacing });
+    return { stream, readers: 0 };
+  }
+
+  async #verify(member: PackedMember, stream: DecodedStream): Promise<void> {
+    const { table } = stream;
+    if (this.#verified.has(table)) return;
+    const excess = await stream.readAt(Buffer.allocUnsafe(1), member.size);
+    checkMember(member, excess > 0 ? Infinity : table.size, table.checksum());
+    this.#verified.add(table);
+    if (table.spans.length <= 1 || this.tables.has(member.key)) return;
+    this.tables.set(member.key, table);
+    this.hasGrown = true;
+  }
+
+  #close({ stream }: OpenStream): void {
+    const closing: Promise<unknown> = stream
+      .close()
+      .catch(ignore)
+      .then(() => this.#closing.delete(closing));
+    this.#closing.add(closing);
+  }
+}

@@ -1,0 +1,136 @@
+/** Decodes the spans of a stream on demand. A run is one decoder on its way through one span: readers who miss the
+ * cache ahead of it join it, and when nobody needs more it is paused in the cache for the next sequential read. */
+import { Condition } from "../base/async.js";
+import { roundUp } from "../base/bytes.js";
+import { damaged, SeekfsError } from "../base/errors.js";
+import { decodeBlocks, jobSize } from "./blocks.js";
+import { BLOCK_SIZE, type BlockShelf, cache, Shelf } from "./cache.js";
+import { loadCheckpoint } from "./checkpoints.js";
+import { Decoding, type Packed } from "./decoding.js";
+import { threadCount } from "./resources.js";
+import { blockAt, type Span, type SpanTable } from "./spans.js";
+import { Waiters } from "./waiters.js";
+
+interface Run {
+  span: Span;
+  /** The next plain offset to decode, and where to stop. Both are at the edges of blocks. */
+  position: number;
+  target: number;
+  waiters: Waiters;
+  decoding?: Decoding;
+}
+
+const MOST_RUNS = 64;
+
+/** A decoder may look this far past the input that it consumes. */
+const INPUT_SLACK = 64;
+
+export class Runs {
+  readonly #active = new Set<Run>();
+  readonly #queued = new Set<Run>();
+  /** By the span's first block. */
+  readonly #paused = new Shelf<Run>((run) => run.decoding?.close());
+  readonly #idle = new Condition();
+  #decoderSize = 0;
+  #isClosed = false;
+
+  constructor(
+    private readonly packed: Packed,
+    private readonly table: SpanTable,
+    private readonly blocks: BlockShelf,
+  ) {}
+
+  /** The range must lie within the span. */
+  read(span: Span, into: Uint8Array, offset: number): Promise<number> {
+    const result = this.#runFor(span, offset, offset + into.length).waiters.add(into, offset);
+    this.#schedule();
+    return result;
+  }
+
+  /** Decodes a range of the span into the cache, when there is a thread to spare. */
+  prefetch(span: Span, from: number, to: number): void {
+    this.#runFor(span, from, to);
+    this.#schedule();
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    for (const run of this.#queued) this.#abandon(run, closedError());
+    this.#queued.clear();
+    this.#paused.clear();
+    if (this.#active.size > 0) await this.#idle.wait();
+  }
+
+  #runFor(span: Span, from: number, to: number): Run {
+    let best = this.#paused.get(span.firstBlock);
+    if (best && best.position > from) best = undefined;
+    for (const runs of [this.#queued, this.#active])
+      for (const run of runs)
+        if (run.span === span && run.position <= from && run.position >= (best?.position ?? 0)) best = run;
+    const run = best ?? { span, position: span.start, target: span.start, waiters: new Waiters() };
+    if (run === this.#paused.get(span.firstBlock)) this.#paused.take(span.firstBlock);
+    if (!this.#active.has(run)) this.#queued.add(run);
+    run.target = Math.max(run.target, Math.min(span.start + roundUp(to - span.start, BLOCK_SIZE), span.end));
+    return run;
+  }
+
+  /** Readers go first, and more of them than there are threads, so that a long run delays no short one. */
+  #schedule(): void {
+    const affordable = Math.floor(cache.budget / 2 / (this.#decoderSize + jobSize()));
+    const most = Math.min(Math.max(affordable, 2), MOST_RUNS);
+    for (const run of this.#queued) if (this.#active.size < most && !run.waiters.isEmpty) void this.#work(run);
+    for (const run of this.#queued) if (this.#active.size < Math.min(threadCount() + 1, most - 1)) void this.#work(run);
+  }
+
+  async #work(run: Run): Promise<void> {
+    this.#queued.delete(run);
+    this.#active.add(run);
+    try {
+      const decoding = (run.decoding ??= await this.#start(run.span));
+      while (run.position < run.target && !this.#isClosed) await this.#advance(run, decoding);
+      if (this.#isClosed) throw closedError();
+      if (run.position === run.span.end) decoding.close();
+      else {
+        decoding.pause();
+        this.#paused.set(run.span.firstBlock, run, decoding.memory);
+      }
+    } catch (error) {
+      this.#abandon(run, error);
+    }
+    this.#active.delete(run);
+    if (this.#active.size === 0) this.#idle.notify();
+    this.#schedule();
+  }
+
+  async #start(span: Span): Promise<Decoding> {
+    const checkpoint = await loadCheckpoint(await span.checkpoint);
+    return new Decoding(this.packed, { offset: span.inputStart, checkpoint }, span.inputEnd + INPUT_SLACK);
+  }
+
+  async #advance(run: Run, decoding: Decoding): Promise<void> {
+    const goal = Math.min(run.target, run.position + jobSize());
+    const { blocks, stop } = await decodeBlocks(decoding, goal - run.position);
+    this.#decoderSize = decoding.memory;
+    for (const { buffer, length, checksum } of blocks) {
+      const number = blockAt(run.span, run.position);
+      if (length === Math.min(goal - run.position, BLOCK_SIZE) && checksum === this.table.checksums[number]) {
+        run.waiters.deliver(run.position, buffer, length);
+        run.position += length;
+        this.blocks.keep(number, buffer);
+      } else cache.free(buffer);
+    }
+    if (run.position === goal) return;
+    if (typeof stop === "object") throw stop.error;
+    throw damaged("a block of decoded data fails the CRC that the index holds for it", {
+      offset: run.span.inputStart,
+      remedy: "The archive was damaged or changed after it was indexed: copy it again",
+    });
+  }
+
+  #abandon(run: Run, error: unknown): void {
+    run.waiters.fail(error);
+    run.decoding?.close();
+  }
+}
+
+export const closedError = () => new SeekfsError("EBADF", "the archive is closed");

@@ -1,0 +1,50 @@
+/** Decides where a scan cuts. Closer checkpoints make reads quicker and the index larger, so by default they come as
+ * often as the index's share of the archive allows. */
+import type { Method } from "./codec.js";
+
+/** Data that compresses extremely well earns no checkpoints, yet it still takes time to decode. */
+const WIDEST = 256;
+
+export class Spacing {
+  /** No span is cut before it has this many plain bytes. */
+  readonly #least: number;
+  /** Bytes of index that are earned and not yet spent. */
+  #credit = 0;
+  /** The likely packed size of the next checkpoint, and how well they pack. */
+  #cost: number;
+  #packing = 0.5;
+
+  constructor(
+    private readonly method: Method,
+    private readonly fixed?: number,
+  ) {
+    this.#least = fixed ?? method.spacing;
+    this.#cost = method.spacing / 256;
+  }
+
+  noteInput(length: number): void {
+    // Capped, so that what a long stretch without windows saves up does not all go into the next.
+    this.#credit = Math.min(this.#credit + length * this.method.share, this.#cost * 16 + length * this.method.share);
+  }
+
+  /** How much more to decode before asking again. */
+  nextStep(spanLength: number): number {
+    return spanLength < this.#least ? this.#least - spanLength : this.#least / 2;
+  }
+
+  isDue(spanLength: number): boolean {
+    if (spanLength < this.#least) return false;
+    return this.fixed !== undefined || this.#credit >= this.#cost || spanLength >= this.#least * WIDEST;
+  }
+
+  /** Charges an estimate at once, and returns the function that settles it once the packed size is known. */
+  noteCheckpoint(size: number): (packedSize: number) => void {
+    const estimate = size * this.#packing;
+    this.#credit -= estimate;
+    if (size > 0) this.#cost += (estimate - this.#cost) / 4;
+    return (packedSize) => {
+      this.#credit += estimate - packedSize;
+      if (size > 0) this.#packing += (packedSize / size - this.#packing) / 4;
+    };
+  }
+}

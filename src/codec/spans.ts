@@ -1,0 +1,77 @@
+/** The map of a compressed stream. A span runs from one checkpoint to the next and is decoded on its own. It is cut into
+ * blocks from its start, so only its last block may be short. */
+import { lastAtMost } from "../base/bytes.js";
+import { joinCrc32 } from "../base/crc32.js";
+import { BLOCK_SIZE } from "./cache.js";
+import type { StoredCheckpoint } from "./checkpoints.js";
+
+export interface Span {
+  /** Offsets in the plain bytes. */
+  start: number;
+  end: number;
+  /** Offsets in the compressed bytes. */
+  inputStart: number;
+  inputEnd: number;
+  /** Blocks are numbered through the whole stream. */
+  firstBlock: number;
+  /** A promise while a scan is still packing it. */
+  checkpoint: StoredCheckpoint | undefined | Promise<StoredCheckpoint | undefined>;
+}
+
+export const blockAt = (span: Span, offset: number) => span.firstBlock + Math.floor((offset - span.start) / BLOCK_SIZE);
+
+export const blockStart = (span: Span, offset: number) => offset - ((offset - span.start) % BLOCK_SIZE);
+
+export class SpanTable {
+  readonly spans: Span[] = [];
+  /** The CRC-32 of each block. */
+  checksums: Uint32Array = new Uint32Array(16);
+  blockCount = 0;
+  /** The plain bytes known so far. */
+  size = 0;
+  isComplete = false;
+  /** The last span, while a scan is inside it. Its checkpoint is not known until it ends. */
+  openSpan?: Span;
+
+  /** `offset` must be below `size`. */
+  spanAt(offset: number): Span {
+    return this.spans[lastAtMost(offset, this.spans.length, (index) => this.spans[index]!.start)]!;
+  }
+
+  /** Adds a block to the open span, or opens one, and returns the block's number. */
+  addBlock(length: number, checksum: number): number {
+    if (!this.openSpan) {
+      const start = this.size;
+      const firstBlock = this.blockCount;
+      this.openSpan = { start, end: start, inputStart: 0, inputEnd: 0, firstBlock, checkpoint: undefined };
+      this.spans.push(this.openSpan);
+    }
+    if (this.blockCount === this.checksums.length) {
+      const grown = new Uint32Array(this.blockCount * 2);
+      grown.set(this.checksums);
+      this.checksums = grown;
+    }
+    this.checksums[this.blockCount] = checksum;
+    this.openSpan.end = this.size += length;
+    return this.blockCount++;
+  }
+
+  closeSpan(cut: Pick<Span, "inputStart" | "inputEnd" | "checkpoint">): void {
+    if (this.openSpan) Object.assign(this.openSpan, cut);
+    this.openSpan = undefined;
+  }
+
+  /** The most that one read may have to decode before its first byte. */
+  longestSpan(): number {
+    return this.spans.reduce((longest, span) => Math.max(longest, span.end - span.start), 0);
+  }
+
+  /** The CRC-32 of the whole stream. */
+  checksum(): number {
+    let crc = 0;
+    for (const span of this.spans)
+      for (let at = span.start; at < span.end; at += BLOCK_SIZE)
+        crc = joinCrc32(crc, this.checksums[blockAt(span, at)]!, Math.min(span.end - at, BLOCK_SIZE));
+    return crc;
+  }
+}

@@ -1,0 +1,69 @@
+/** Bytes that are appended and read back: in memory at first, then in a temporary file that has no name. */
+import { mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { lastAtMost } from "../base/bytes.js";
+import { MiB } from "../base/sizes.js";
+import { FileSource } from "./file.js";
+import { type ByteSource, clipped, fill } from "./source.js";
+
+const MOST_IN_MEMORY = 8 * MiB;
+
+export function openNamelessFile(): FileSource {
+  const folder = mkdtempSync(join(tmpdir(), "seekfs-"));
+  try {
+    return new FileSource(openSync(join(folder, "scratch"), "wx+", 0o600), 0);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+export function writeFully(fd: number, bytes: Uint8Array, position: number): void {
+  for (let done = 0; done < bytes.length;) done += writeSync(fd, bytes, done, bytes.length - done, position + done);
+}
+
+export class Spool implements ByteSource {
+  size = 0;
+  /** Holds everything before the first of `#pieces`. */
+  #file?: FileSource;
+  #pieces: { start: number; bytes: Buffer }[] = [];
+
+  /** Decrypted bytes must stay in memory. */
+  constructor(private mayUseDisk = true) {}
+
+  /** Keeps `bytes` without copying them, and returns their offset. */
+  append(bytes: Buffer): number {
+    const start = this.size;
+    this.#pieces.push({ start, bytes });
+    this.size += bytes.length;
+    if (this.mayUseDisk && this.size - (this.#file?.size ?? 0) > MOST_IN_MEMORY) this.#spill();
+    return start;
+  }
+
+  async readAt(into: Uint8Array, offset: number): Promise<number> {
+    into = clipped(into, offset, this.size);
+    const pieces = this.#pieces;
+    const end = offset + into.length;
+    const first = lastAtMost(offset, pieces.length, (index) => pieces[index]!.start);
+    for (let index = Math.max(first, 0), piece; (piece = pieces[index]) && piece.start < end; index++)
+      piece.bytes.copy(into, Math.max(piece.start - offset, 0), Math.max(offset - piece.start, 0));
+    if (this.#file) await fill(this.#file, clipped(into, offset, this.#file.size), offset);
+    return into.length;
+  }
+
+  async close(): Promise<void> {
+    this.mayUseDisk = false;
+    await this.#file?.close();
+  }
+
+  #spill(): void {
+    try {
+      const file = (this.#file ??= openNamelessFile());
+      for (const { start, bytes } of this.#pieces) writeFully(file.fd, bytes, start);
+      file.size = this.size;
+      this.#pieces = [];
+    } catch {
+      this.mayUseDisk = false; // A full or read-only disk: memory will have to do.
+    }
+  }
+}
