@@ -1,0 +1,179 @@
+/** tar: a header before each member's data, and no directory. The scan steps from header to header. */
+import { isAllZeros, roundUp, skipZeros, untilNul } from "../../base/bytes.js";
+import { damaged, isDamage, placed, truncated } from "../../base/errors.js";
+import { checkRecordSize } from "../../base/limits.js";
+import { KiB, MiB } from "../../base/sizes.js";
+import { quote } from "../../base/text.js";
+import { Cursor } from "../../source/cursor.js";
+import { recoderFor } from "../encoding.js";
+import { type Entry, isType, TYPE } from "../entry.js";
+import type { Format, ScanContext } from "../format.js";
+import { readInPlace } from "../in-place.js";
+import { EntryMaker, type Extensions } from "./entry.js";
+import { BLOCK, HEADER, isHeader, numberAt } from "./header.js";
+import { parseRecords, type Records } from "./pax.js";
+import { extentsOf, isPaxSparse, readOldMap, readPaxMap } from "./sparse.js";
+
+/** Headers that describe the next member: pax (`X` is Solaris's), GNU's long name and link, and Solaris's ACL. */
+const EXTENSIONS = new Set("xXgLKA");
+
+/** A volume's label, and the list of renames that GNU tar once wrote. */
+const NOT_MEMBERS = new Set("VN");
+
+/** How far past the end marker a second archive is looked for: further than any tape's blocking pads. */
+const LONGEST_PADDING = 16 * MiB;
+
+class Scanner {
+  readonly #cursor: Cursor;
+  #offset = 0;
+  #extensions: Extensions = {};
+  #awaitsMember = false;
+  #globals?: Records;
+  /** The member whose data has not been seen to its end. Its path is copied only when the buffer is about to move. */
+  #last?: { path: Uint8Array; end: number };
+
+  constructor(
+    source: Cursor["source"],
+    private readonly context: ScanContext,
+    private readonly maker: EntryMaker,
+  ) {
+    this.#cursor = new Cursor(source, (offset) => {
+      if (this.#last) this.#last.path = Buffer.from(this.#last.path);
+      context.onRead(offset);
+    });
+  }
+
+  async run(): Promise<void> {
+    for (;;) {
+      const header = this.#cursor.peek(this.#offset, BLOCK) ?? (await this.#cursor.upTo(this.#offset, BLOCK));
+      if (isHeader(header)) {
+        const work = this.#step(header);
+        if (work) await work;
+      } else if (header.length < BLOCK) return this.#checkEnd(header);
+      else if (!isAllZeros(header)) throw damaged("a tar header fails its checksum", { offset: this.#offset });
+      else if (!(await this.#passEndMarker())) return;
+    }
+  }
+
+  /** Returns a promise only for the headers that need another read. */
+  #step(header: Buffer): Promise<void> | undefined {
+    const type = String.fromCharCode(header[HEADER.type[0]]!);
+    this.#offset += BLOCK;
+    this.#last = undefined;
+    if (EXTENSIONS.has(type)) return this.#readExtension(type, numberAt(header, HEADER.size));
+
+    const extensions = this.#extensions;
+    this.#extensions = { records: this.#globals };
+    this.#awaitsMember = false;
+    const isSparse = type === "S" || (extensions.records !== undefined && isPaxSparse(extensions.records));
+    const entry = this.maker.make(isSparse ? Buffer.from(header) : header, type, extensions, this.#offset);
+    if (isSparse) return this.#addSparse(entry, type === "S" ? header : extensions.records!);
+    if (type === "M")
+      this.context.warn(`${quote(entry.path)} continues from an earlier volume, so its start is missing`);
+
+    const hasData = type === "D" || (!entry.linkTo && isType(entry.mode, TYPE.file));
+    const { size } = entry;
+    if (!NOT_MEMBERS.has(type)) this.context.add(entry);
+    if (!hasData) return size > 0 ? this.#skipDoubtfulData(size) : undefined;
+    this.#skipData(entry.path, size);
+    return undefined;
+  }
+
+  #skipData(path: Uint8Array, size: number): void {
+    this.#last = { path, end: this.#offset + size };
+    this.#offset += roundUp(size, BLOCK);
+  }
+
+  /** Some writers give a link or a folder a size but no data, while pax lets a hard link carry its data again. */
+  async #skipDoubtfulData(size: number): Promise<void> {
+    const next = await this.#cursor.upTo(this.#offset, BLOCK);
+    if (!isHeader(next) && !isAllZeros(next)) this.#offset += roundUp(size, BLOCK);
+  }
+
+  async #readExtension(type: string, size: number): Promise<void> {
+    const offset = this.#offset;
+    if (!(size >= 0)) throw damaged("a tar header gives an invalid size", { offset });
+    checkRecordSize(this.context.limits, size, "a tar extension header");
+    const data = Buffer.from(await this.#cursor.exactly(offset, size, "an extension header"));
+    this.#offset += roundUp(size, BLOCK);
+    const extensions = this.#extensions;
+    if (type === "L") extensions.longName = untilNul(data);
+    else if (type === "K") extensions.longLink = untilNul(data);
+    else if (type !== "A") {
+      // A second header of a kind replaces the first, but global records add up.
+      parseRecords(data, (extensions.records = new Map(this.#globals)), offset);
+      if (type === "g") this.#globals = relevant(extensions.records, this.context);
+    }
+    this.#awaitsMember = type !== "g";
+  }
+
+  async #addSparse(entry: Entry, from: Buffer | Records): Promise<void> {
+    const { limits } = this.context;
+    try {
+      const isOld = Buffer.isBuffer(from);
+      const map = await (isOld
+        ? readOldMap(from, this.#cursor, this.#offset, limits)
+        : readPaxMap(from, this.#cursor, this.#offset, limits));
+      const stored = isOld ? entry.size : entry.size - (map.offset - this.#offset);
+      const details = { ...entry.details, extents: extentsOf(map, stored) };
+      this.context.add({ ...entry, size: map.size, offset: map.offset, details });
+      this.#offset = map.offset;
+      this.#skipData(entry.path, stored);
+    } catch (error) {
+      throw placed(error, { member: Buffer.from(entry.path).toString() });
+    }
+  }
+
+  /** The end marker may be missing, and the last member's padding with it, but nothing else. */
+  #checkEnd(rest: Buffer): void {
+    if (this.#last && this.#last.end > this.#cursor.source.size) {
+      const member = Buffer.from(this.#last.path).toString();
+      throw truncated("the archive is truncated inside this member", { member, offset: this.#cursor.source.size });
+    }
+    if (this.#awaitsMember || !isAllZeros(rest))
+      throw truncated("the archive is truncated inside a header", { offset: this.#offset });
+  }
+
+  /** Returns whether the scan goes on. */
+  async #passEndMarker(): Promise<boolean> {
+    const { ignoreZeros } = this.context.options;
+    if (this.#awaitsMember) throw damaged("an extension header has no member after it", { offset: this.#offset });
+    for (const start = this.#offset; ignoreZeros || this.#offset - start < LONGEST_PADDING;) {
+      const bytes = await this.#cursor.upTo(this.#offset, 64 * KiB);
+      const zeros = skipZeros(bytes) - (skipZeros(bytes) % BLOCK);
+      this.#offset += zeros;
+      if (zeros > 0) continue;
+      if (!isHeader(bytes)) break;
+      if (ignoreZeros) return true;
+      this.context.warn(`more members follow the tar's end marker, at byte ${this.#offset}. --ignore-zeros reads them`);
+      break;
+    }
+    return false;
+  }
+}
+
+/** Global records that can apply to many members. git's comment is dropped, which keeps the scan on its fast path. */
+function relevant(records: Records, { limits }: ScanContext): Records | undefined {
+  const kept = Array.from(records).filter(([key]) => !/^(comment|size|GNU\..*)$/.test(key));
+  const size = kept.reduce((sum, [key, value]) => sum + key.length + value.length, 0);
+  checkRecordSize(limits, size, "the global pax header");
+  return kept.length > 0 ? new Map(kept) : undefined;
+}
+
+export const tar: Format = {
+  name: "tar",
+  // An empty tar is only zeros, as are the first sectors of many disk images.
+  recognise: (head, suffix) => isHeader(head) || (suffix === ".tar" && head.length >= BLOCK && isAllZeros(head)),
+  open: readInPlace,
+
+  async scan(source, context) {
+    const { encoding } = context.options;
+    const maker = new EntryMaker(encoding ? await recoderFor(encoding) : undefined);
+    try {
+      await new Scanner(source, context, maker).run();
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      context.damage(error);
+    }
+  },
+};

@@ -1,0 +1,69 @@
+/** Finds the central directory from the records at the end of a zip. */
+import { hasSignature, uint } from "../../base/bytes.js";
+import { KiB, MiB } from "../../base/sizes.js";
+import { type ByteSource, readUpTo } from "../../source/source.js";
+import { CENTRAL, END, END64, LOCATOR } from "./layout.js";
+
+export interface Directory {
+  /** Where it really is. */
+  start: number;
+  size: number;
+  /** Modulo 65,536, unless `isZip64`. */
+  count: number;
+  /** What to add to the offsets in the zip: the length of whatever was put in front, and any wrap at 4 GiB. */
+  shift: number;
+  isZip64: boolean;
+  comment: Buffer;
+}
+
+/** The end record is followed by its comment, and sometimes by a signature or padding that is no part of the zip. */
+const TAILS = [4 * KiB, 68 * KiB, 4 * MiB];
+
+const has = async (source: ByteSource, offset: number, signature: string) =>
+  offset >= 0 && hasSignature(await readUpTo(source, offset, signature.length), signature);
+
+/** The locator's offset ignores anything put in front of the zip; the record normally lies just before it. */
+async function findEnd64(source: ByteSource, endAt: number): Promise<{ at: number; record: Buffer } | undefined> {
+  if (endAt < LOCATOR.length + END64.length) return undefined;
+  const locator = await readUpTo(source, endAt - LOCATOR.length, LOCATOR.length);
+  if (!hasSignature(locator, LOCATOR.signature)) return undefined;
+  for (const at of [endAt - LOCATOR.length - END64.length, uint(locator, LOCATOR.offset)]) {
+    const record = await readUpTo(source, at, END64.length);
+    if (record.length === END64.length && hasSignature(record, END64.signature)) return { at, record };
+  }
+  return undefined;
+}
+
+/** The signature also occurs in comments and data, so a record counts only if a directory stands where it says. */
+async function directoryOf(source: ByteSource, end: Buffer, endAt: number): Promise<Directory | undefined> {
+  const end64 = await findEnd64(source, endAt);
+  const field = (name: "count" | "directorySize" | "directoryOffset") =>
+    end64 ? uint(end64.record, END64[name]) : uint(end, END[name]);
+  const [count, size, offset] = [field("count"), field("directorySize"), field("directoryOffset")];
+  const limit = end64?.at ?? endAt;
+  const comment = end.subarray(END.length, END.length + uint(end, END.commentLength));
+  for (const start of [limit - size, offset]) {
+    const isThere = size === 0 ? count === 0 && offset <= start : await has(source, start, CENTRAL.signature);
+    if (isThere && start + size <= limit)
+      return { start, size, count, shift: start - offset, isZip64: end64 !== undefined, comment };
+  }
+  return undefined;
+}
+
+/** A bound on the reads that a file full of signatures can cause. */
+const MOST_CANDIDATES = 64;
+
+/** Without `isExpected`, only as far back as a comment could reach. */
+export async function findDirectory(source: ByteSource, isExpected: boolean): Promise<Directory | undefined> {
+  for (const length of isExpected ? TAILS : TAILS.slice(0, -1)) {
+    const start = Math.max(source.size - length, 0);
+    const tail = await readUpTo(source, start, length);
+    for (let at = tail.length - END.length, tried = 0; at >= 0 && tried < MOST_CANDIDATES; at--, tried++) {
+      at = tail.lastIndexOf(END.signature, at, "latin1");
+      const directory = at >= 0 ? await directoryOf(source, tail.subarray(at), start + at) : undefined;
+      if (directory) return directory;
+    }
+    if (start === 0) break;
+  }
+  return undefined;
+}

@@ -1,0 +1,102 @@
+/** The indexes that were saved without being asked for. They hold pieces of archives, so only the user can read them. */
+import { type BigIntStats, mkdirSync, readdirSync, rmSync, statSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { loadAddon } from "../base/addon.js";
+import { crc32 } from "../base/crc32.js";
+import { codeOf } from "../base/errors.js";
+import { cacheFolder } from "../base/places.js";
+import { GiB, parseSize } from "../base/sizes.js";
+import { hex32 } from "../base/text.js";
+import type { TreeOptions } from "../format/format.js";
+import { openFile } from "../source/file.js";
+import { Container } from "./container.js";
+import { type Contents, readSummary } from "./contents.js";
+import type { Fingerprint } from "./fingerprint.js";
+
+export const INDEX_SUFFIX = ".seekfs";
+
+const DEFAULT_CAP = 2 * GiB;
+
+/** A temporary file this old was left by a process that died. */
+const ABANDONED_MS = 60 * 60 * 1000;
+
+/** A local file's inode is in the name, so two archives whose samples happen to agree do not share an index. */
+export function cachePathFor(fingerprint: Fingerprint, options: TreeOptions, stats?: BigIntStats): string {
+  const parts = [fingerprint, [options.encoding, options.ignoreZeros, stats?.ino.toString()]];
+  const hashes = parts.map((part) => hex32(crc32(Buffer.from(JSON.stringify(part)))));
+  return join(cacheFolder(), `${fingerprint.size.toString(16)}-${hashes.join("")}${INDEX_SUFFIX}`);
+}
+
+/** The time of a file in the cache is that of its last use. */
+export function noteUse(path: string): void {
+  try {
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    // A read-only cache still serves.
+  }
+}
+
+function filesInCache(suffix: string) {
+  let names: string[] = [];
+  try {
+    names = readdirSync(cacheFolder());
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+  }
+  return names
+    .filter((name) => name.endsWith(suffix))
+    .flatMap((name) => {
+      const path = join(cacheFolder(), name);
+      const stats = statSync(path, { throwIfNoEntry: false });
+      return stats?.isFile() ? { path, size: stats.size, lastUsed: stats.mtime } : [];
+    })
+    .sort((a, b) => b.lastUsed.getTime() - a.lastUsed.getTime());
+}
+
+/** Then removes the least recently used, down to the cap. The new one stays whatever its size. */
+export async function saveToCache(contents: Contents, path: string): Promise<number> {
+  const { saveIndex } = await import("./save.js");
+  mkdirSync(cacheFolder(), { recursive: true, mode: 0o700 });
+  const size = await saveIndex(contents, path);
+  let room = (parseSize(process.env.SEEKFS_CACHE_LIMIT ?? "") ?? DEFAULT_CAP) - size;
+  for (const file of filesInCache(INDEX_SUFFIX))
+    if (file.path !== path && (room -= file.size) < 0) rmSync(file.path, { force: true });
+  for (const file of filesInCache(".tmp"))
+    if (Date.now() - file.lastUsed.getTime() > ABANDONED_MS) rmSync(file.path, { force: true });
+  return size;
+}
+
+export interface CachedIndex {
+  path: string;
+  size: number;
+  lastUsed: Date;
+  /** Where its archive was when it was scanned. */
+  archive?: string;
+}
+
+async function archiveOf(path: string): Promise<string | undefined> {
+  let file;
+  try {
+    file = openFile(path);
+    return (await readSummary(await Container.open(file))).origin.path;
+  } catch {
+    return undefined;
+  } finally {
+    await file?.close();
+  }
+}
+
+/** The indexes that were saved automatically, the most recently used first. */
+export async function listCache(): Promise<CachedIndex[]> {
+  await loadAddon();
+  const indexes = [];
+  for (const file of filesInCache(INDEX_SUFFIX)) indexes.push({ ...file, archive: await archiveOf(file.path) });
+  return indexes;
+}
+
+/** Removes them all, and returns what it removed. Archives that are open are not disturbed. */
+export async function clearCache(): Promise<CachedIndex[]> {
+  const indexes = await listCache();
+  for (const { path } of [...indexes, ...filesInCache(".tmp")]) rmSync(path, { force: true });
+  return indexes;
+}

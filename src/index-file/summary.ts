@@ -1,0 +1,65 @@
+/** The part of an index that is JSON: what it was made from, and what the scan found. */
+import { badIndex } from "../base/errors.js";
+import type { Facts } from "../codec/codec.js";
+import type { TreeOptions } from "../format/format.js";
+import type { Totals } from "../tree/tree.js";
+import type { Fingerprint } from "./fingerprint.js";
+
+export interface Summary {
+  fingerprint: Fingerprint;
+  /** Where the archive was, and its mtime in nanoseconds, when it was scanned. */
+  origin: { path?: string; mtime?: string };
+  options: TreeOptions;
+  /** The compressors, outermost first. */
+  codecs: string[];
+  /** None for a lone compressed file. */
+  format?: string;
+  facts: Facts;
+  totals: Totals;
+  warnings: string[];
+  /** The tree is only what `--salvage` could read. */
+  isSalvaged: boolean;
+  /** The large members have their checkpoints too. */
+  isThorough: boolean;
+  /** As the user chose it. */
+  spacing?: number;
+}
+
+type Check = (value: unknown) => boolean;
+
+const isString: Check = (value) => typeof value === "string";
+const isBoolean: Check = (value) => typeof value === "boolean";
+const isCount: Check = (value) => typeof value === "number" && value >= 0;
+const isObject = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null;
+const optional = (check: Check) => (value: unknown) => value === undefined || check(value);
+const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.every(check);
+const shaped =
+  <Shape>(checks: Record<keyof Shape, Check>) =>
+  (value: unknown): value is Shape =>
+    isObject(value) && Object.entries<Check>(checks).every(([key, check]) => check(value[key]));
+
+const isSummary = shaped<Summary>({
+  fingerprint: shaped<Fingerprint>({ size: isCount, samples: listOf(isCount) }),
+  origin: shaped<Summary["origin"]>({ path: optional(isString), mtime: optional(isString) }),
+  options: shaped<TreeOptions>({ encoding: optional(isString), ignoreZeros: optional(isBoolean) }),
+  codecs: listOf(isString),
+  format: optional(isString),
+  facts: (facts) => isObject(facts) && Object.values(facts).every((fact) => typeof fact !== "object"),
+  totals: shaped<Totals>({ entries: isCount, folders: isCount, bytes: isCount }),
+  // They were made printable when they were written, and go to a terminal as they are.
+  warnings: listOf((warning) => typeof warning === "string" && !/\p{Cc}/u.test(warning)),
+  isSalvaged: isBoolean,
+  isThorough: isBoolean,
+  spacing: optional(isCount),
+});
+
+export function parseSummary(bytes: Buffer): Summary {
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(bytes.toString());
+  } catch {
+    // Reported below.
+  }
+  if (!isSummary(parsed)) throw badIndex("has an invalid summary");
+  return parsed;
+}

@@ -1,0 +1,145 @@
+/** Makes the tree that extracting the entries in turn would give, except that nothing is lost where names clash.
+ * docs/tree.md states the rules. */
+import { checkRecordSize, type Limits, overLimit } from "../base/limits.js";
+import { quote } from "../base/text.js";
+import { type Entry, isType, TYPE } from "../format/entry.js";
+import { InodeWriter } from "./inodes.js";
+import { layOut } from "./layout.js";
+import { LINK_FLAG, Links, NONE } from "./links.js";
+import { dotsIn, fitted, isSame, LONGEST_NAME, SLASH } from "./names.js";
+import type { TreeParts } from "./tree.js";
+
+const ROOT = 0;
+const IMPLIED_FOLDER = 0;
+const { isNotFolder, hasChildren, isShared } = LINK_FLAG;
+
+export class TreeBuilder {
+  readonly #links = new Links();
+  readonly #inodes = new InodeWriter();
+  /** Non-folders that lost their name to a folder with children, by that folder's link. */
+  readonly #displaced = new Map<number, number>();
+  /** The last entry's folder: the next is usually in it too. */
+  readonly #last = { path: Buffer.alloc(4096), length: 0, link: ROOT };
+  #entries = 0;
+
+  constructor(
+    private readonly limits: Limits,
+    private readonly warn: (message: string) => void,
+  ) {}
+
+  add(entry: Entry): void {
+    const { path } = entry;
+    if (Math.max(++this.#entries, this.#links.length - 1) > this.limits.entries)
+      throw overLimit(this.limits, "entries", "the archive has too many entries");
+    checkRecordSize(this.limits, path.length, "a name");
+
+    const target = entry.linkTo && this.#findFile(entry.linkTo);
+    if (target === NONE) {
+      if (!Buffer.concat(this.#components(path)).equals(Buffer.concat(this.#components(entry.linkTo!))))
+        this.warn(`${quote(path)} is left out: it is a hard link to ${quote(entry.linkTo!)}, which is no earlier file`);
+      return;
+    }
+    const link = this.#inLastFolder(path) ?? this.#place(path);
+    if (target === undefined) this.#bind(link, this.#inodes.add(entry), isType(entry.mode, TYPE.dir) ? 0 : isNotFolder);
+    else if (link !== target) {
+      const links = this.#links;
+      links.flags[target]! |= isShared;
+      this.#bind(link, this.#displaced.get(target) ?? links.inode[target]!, isNotFolder | isShared);
+    }
+  }
+
+  async finish(): Promise<TreeParts> {
+    for (const [folder, inode] of this.#displaced) this.#addBeside(folder, inode);
+    this.#links.seal();
+    const [{ nodes, counts }, inodes, details] = await Promise.all([
+      layOut(this.#links),
+      this.#inodes.inodes.finish(),
+      this.#inodes.details.finish(),
+    ]);
+    return { nodes, inodes, details, totals: { ...counts, bytes: this.#inodes.bytes } };
+  }
+
+  #bind(link: number, inode: number, flags: number): void {
+    const links = this.#links;
+    const isKept = link === ROOT || links.flags[link]! & hasChildren;
+    if (isKept && flags & isNotFolder) this.#displaced.set(link, inode);
+    else {
+      links.inode[link] = inode;
+      links.flags[link] = flags | (links.flags[link]! & hasChildren);
+    }
+  }
+
+  /** The link for a name in a folder, which becomes one if it was not. */
+  #child(folder: number, bytes: Uint8Array, start?: number, end?: number): number {
+    const links = this.#links;
+    if (links.flags[folder]! & isNotFolder) {
+      this.#displaced.set(folder, links.inode[folder]!);
+      links.inode[folder] = IMPLIED_FOLDER;
+    }
+    links.flags[folder] = hasChildren;
+    return links.findOrAdd(folder, bytes, start, end);
+  }
+
+  /** The quick way, for an ordinary name in the same folder as the entry before. */
+  #inLastFolder(path: Uint8Array): number | undefined {
+    const last = this.#last;
+    const end = path[path.length - 1] === SLASH ? path.length - 1 : path.length;
+    let start = end;
+    while (start > 0 && path[start - 1] !== SLASH && path[start - 1] !== 0) start--;
+    if (start !== last.length || start === end || end - start > LONGEST_NAME || dotsIn(path, start, end))
+      return undefined;
+    return isSame(path, 0, last.path, 0, start) ? this.#child(last.link, path, start, end) : undefined;
+  }
+
+  #place(path: Uint8Array): number {
+    let climbsOut = false as boolean;
+    const components = this.#components(path, () => (climbsOut = true));
+    if (climbsOut) this.warn(`${quote(path)} climbs out of the archive, and is kept inside`);
+    const link = components.reduce((folder, name) => this.#child(folder, name), ROOT);
+
+    const name = components.at(-1);
+    const length = path.length - (name?.length ?? 0);
+    const endsWithName = name?.buffer === path.buffer && name.byteOffset === path.byteOffset + length;
+    if (endsWithName && !climbsOut && length <= this.#last.path.length) {
+      this.#last.path.set(path.subarray(0, length));
+      this.#last.length = length;
+      this.#last.link = this.#links.parent[link]!;
+    }
+    return link;
+  }
+
+  /** The names in a path, with "." and ".." resolved. Like the system, it takes a NUL for the end. */
+  #components(path: Uint8Array, onClimbOut?: () => void): Uint8Array[] {
+    const components: Uint8Array[] = [];
+    for (let start = 0, end = 0; end < path.length && path[end] !== 0; start = end + 1) {
+      for (end = start; end < path.length && path[end] !== SLASH && path[end] !== 0;) end++;
+      if (end === start) continue;
+      const dots = dotsIn(path, start, end);
+      if (dots === 2 && !components.pop()) onClimbOut?.();
+      if (dots > 0) continue;
+      const name = path.subarray(start, end);
+      if (components.push(name.length > LONGEST_NAME ? fitted(name) : name) > this.limits.depth)
+        throw overLimit(this.limits, "depth", `${quote(path)} lies too deep`);
+    }
+    return components;
+  }
+
+  /** The link under which a path holds something other than a folder. */
+  #findFile(path: Uint8Array): number {
+    const links = this.#links;
+    const link = this.#components(path).reduce((at, name) => (at === NONE ? at : links.find(at, name)), ROOT);
+    return link !== NONE && (links.flags[link]! & isNotFolder || this.#displaced.has(link)) ? link : NONE;
+  }
+
+  #addBeside(folder: number, inode: number): void {
+    const links = this.#links;
+    const name = folder === ROOT ? Buffer.from("unnamed") : Buffer.from(links.name(folder));
+    const parent = links.parent[folder]!;
+    let copy = 1;
+    while (links.find(parent, fitted(name, ` (${copy})`)) !== NONE) copy++;
+    const newName = fitted(name, ` (${copy})`);
+    this.#bind(links.findOrAdd(parent, newName), inode, isNotFolder | isShared);
+    const clash = folder === ROOT ? "a file has no name" : `${quote(name)} is both a folder and a file`;
+    this.warn(`${clash}, so the file appears as ${quote(newName)}`);
+  }
+}

@@ -1,0 +1,182 @@
+/** An archive's names and attributes. A node is a row of the node table; the root is 0.
+ * The tables may come from an untrusted index, so whatever could make a walk loop or escape is checked as it is read. */
+import { badIndex } from "../base/errors.js";
+import { type Details, type Member, type Time, typeOf } from "../format/entry.js";
+import { storedSize } from "../format/sparse.js";
+import { INODE, INODE_FLAG, NODE } from "./columns.js";
+import { decodeDetails } from "./details.js";
+import { dotsIn, hashName, isSame, LONGEST_NAME, SLASH } from "./names.js";
+import type { Range, Table } from "./table.js";
+
+export interface Totals {
+  /** Every name but the root. */
+  entries: number;
+  folders: number;
+  bytes: number;
+}
+
+export interface TreeParts {
+  nodes: Table;
+  inodes: Table;
+  details: Table;
+  totals: Totals;
+}
+
+export interface Attributes {
+  /** With the type bits. */
+  mode: number;
+  nlink: number;
+  uid: number;
+  gid: number;
+  size: number;
+  /** The size without holes. */
+  storedSize: number;
+  mtime: Time;
+  atime: Time;
+  ctime: Time;
+}
+
+/** What an entry shows where the archive says nothing. */
+export interface Defaults {
+  uid: number;
+  gid: number;
+  mtime: Time;
+}
+
+/** A folder with no more children than this is searched without a hash table. */
+const FEW_CHILDREN = 16;
+
+/** A clock's reading, taken to be in this process's time zone. */
+function fromLocalClock(seconds: number): number {
+  const clock = new Date(seconds * 1000);
+  const day = [clock.getUTCFullYear(), clock.getUTCMonth(), clock.getUTCDate()] as const;
+  return new Date(...day, clock.getUTCHours(), clock.getUTCMinutes(), clock.getUTCSeconds()).getTime() / 1000 || 0;
+}
+
+export class Tree {
+  readonly #nodes: Table;
+  readonly #inodes: Table;
+  /** By folder, made when it is first searched. A slot holds a child's index plus one. */
+  readonly #hashTables = new Map<number, Uint32Array>();
+
+  constructor(
+    readonly parts: TreeParts,
+    private readonly defaults: Defaults,
+  ) {
+    this.#nodes = parts.nodes;
+    this.#inodes = parts.inodes;
+  }
+
+  parent(node: number): number {
+    const distance = this.#nodes.get(node, NODE.parent);
+    if (node > 0 && !(distance > 0)) throw badIndex("holds a folder inside itself");
+    return node > 0 ? node - distance : 0;
+  }
+
+  childCount(folder: number): number {
+    return Math.min(this.#nodes.get(folder, NODE.childCount), this.#nodes.length);
+  }
+
+  child(folder: number, index: number): number {
+    const child = folder + this.#nodes.get(folder, NODE.firstChild) + index;
+    if (child <= folder || this.parent(child) !== folder) throw badIndex("holds an entry in the wrong folder");
+    return child;
+  }
+
+  name(node: number): Range {
+    const name = this.#nodes.range(node);
+    const { memory, start, end } = name;
+    let isValid = end > start && end - start <= LONGEST_NAME && !dotsIn(memory, start, end);
+    for (let at = start; at < end; at++) isValid &&= memory[at] !== SLASH && memory[at] !== 0;
+    if (!isValid) throw badIndex("holds an invalid name");
+    return name;
+  }
+
+  /** The node that stands for a file under all its names. */
+  identity(node: number): number {
+    const distance = this.#nodes.get(node, NODE.firstName);
+    if (distance === 0) return node;
+    if (this.childCount(node - distance) > 0) throw badIndex("holds a hard link to a folder");
+    return node - distance;
+  }
+
+  lookup(folder: number, name: Uint8Array): number | undefined {
+    const count = this.childCount(folder);
+    const isNamed = (index: number) => {
+      const { memory, start, end } = this.#nodes.range(this.child(folder, index));
+      return end - start === name.length && isSame(memory, start, name, 0, name.length);
+    };
+    if (count <= FEW_CHILDREN) {
+      for (let index = 0; index < count; index++) if (isNamed(index)) return this.child(folder, index);
+      return undefined;
+    }
+    const slots = this.#hashTables.get(folder) ?? this.#hashChildren(folder, count);
+    for (let slot = hashName(name, 0, name.length) % slots.length; slots[slot]; slot = (slot + 1) % slots.length)
+      if (isNamed(slots[slot]! - 1)) return this.child(folder, slots[slot]! - 1);
+    return undefined;
+  }
+
+  /** The entry's place in the archive's order. */
+  rank(node: number): number {
+    return this.#nodes.get(node, NODE.inode);
+  }
+
+  attributes(node: number): Attributes {
+    const inodes = this.#inodes;
+    const inode = this.rank(node);
+    const mode = inodes.get(inode, INODE.mode);
+    const size = inodes.get(inode, INODE.size);
+    if (!typeOf(mode) || !(size >= 0)) throw badIndex("holds an invalid entry");
+    const flags = inodes.get(inode, INODE.flags);
+    const mtime = flags & INODE_FLAG.hasMtime ? this.#time(inode, INODE.mtime) : this.defaults.mtime;
+    if (flags & INODE_FLAG.isLocalTime) mtime.seconds = fromLocalClock(mtime.seconds);
+    return {
+      mode,
+      nlink: 1 + this.#nodes.get(node, NODE.otherLinks),
+      uid: flags & INODE_FLAG.hasOwner ? inodes.get(inode, INODE.uid) : this.defaults.uid,
+      gid: flags & INODE_FLAG.hasOwner ? inodes.get(inode, INODE.gid) : this.defaults.gid,
+      size,
+      storedSize: flags & INODE_FLAG.isSparse ? storedSize(this.details(node).extents ?? []) : size,
+      mtime,
+      atime: flags & INODE_FLAG.hasAtime ? this.#time(inode, INODE.atime) : mtime,
+      ctime: flags & INODE_FLAG.hasCtime ? this.#time(inode, INODE.ctime) : mtime,
+    };
+  }
+
+  details(node: number): Details {
+    return decodeDetails(this.parts.details.bytes(this.#inodes.get(this.rank(node), INODE.details)));
+  }
+
+  member(node: number, { extents, extra }: Details): Member {
+    const inode = this.rank(node);
+    const get = (column: number) => Math.max(this.#inodes.get(inode, column), 0);
+    return {
+      offset: get(INODE.offset),
+      packedSize: get(INODE.packedSize),
+      method: get(INODE.method),
+      checksum: get(INODE.checksum),
+      size: extents ? storedSize(extents) : get(INODE.size),
+      extra,
+    };
+  }
+
+  #time(inode: number, column: number): Time {
+    return {
+      seconds: this.#inodes.get(inode, column),
+      nanoseconds: Math.abs(this.#inodes.get(inode, column + 1) % 1e9),
+    };
+  }
+
+  #hashChildren(folder: number, count: number): Uint32Array {
+    this.child(folder, count - 1); // Throws before a forged count can allocate.
+    const slots = new Uint32Array(count * 2);
+    for (let index = 0, first = this.child(folder, 0); index < count; index++) {
+      const { memory, start, end } = this.#nodes.range(first + index);
+      let slot = hashName(memory, start, end) % slots.length;
+      while (slots[slot]) slot = (slot + 1) % slots.length;
+      slots[slot] = index + 1;
+    }
+    this.#hashTables.set(folder, slots);
+    return slots;
+  }
+}
