@@ -1,0 +1,195 @@
+import type { Readable } from "node:stream";
+import { placed, SeekfsError, systemError } from "../base/errors.js";
+import { closedError } from "../codec/runs.js";
+import type { Xattr } from "../format/entry.js";
+import { type AsBytes, type AsText, FileHandle, type ReadStreamOptions, readWhole, streamOf } from "./file-handle.js";
+import { readTarget, type View } from "./filesystem.js";
+import type { ArchiveInfo } from "./info.js";
+import { bytesOf, type Located, type Path, resolve } from "./paths.js";
+import { Entry, Stats } from "./stats.js";
+import { below, isFolder, matches, select } from "./walk.js";
+
+/** What an archive and the views made by `sub` have in common. */
+export interface Session {
+  label: string;
+  location?: string;
+  isClosed: boolean;
+  info(): ArchiveInfo;
+  close(): Promise<void>;
+}
+
+export type NameEncoding = BufferEncoding | "buffer";
+
+export interface ReaddirOptions {
+  encoding?: NameEncoding;
+  withFileTypes?: boolean;
+  recursive?: boolean;
+}
+
+type AsBuffer = "buffer" | { encoding: "buffer" };
+type AsString = BufferEncoding | { encoding?: BufferEncoding };
+
+function encoded(bytes: Buffer, options: NameEncoding | { encoding?: NameEncoding } = {}): Buffer | string {
+  const encoding = typeof options === "string" ? options : options.encoding;
+  return encoding === "buffer" ? Buffer.from(bytes) : bytes.toString(encoding);
+}
+
+/** An open archive, read as `node:fs/promises` reads a folder. Paths and symlinks resolve inside it, never on the host. */
+export class Archive {
+  /** @internal */
+  readonly view: View;
+  /** @internal */
+  readonly session: Session;
+  readonly #ownsSession: boolean;
+  #closing?: Promise<void>;
+
+  /** @internal */
+  constructor(view: View, session: Session, ownsSession: boolean) {
+    this.view = view;
+    this.session = session;
+    this.#ownsSession = ownsSession;
+  }
+
+  info(): ArchiveInfo {
+    return this.session.info();
+  }
+
+  stat(path: Path): Promise<Stats> {
+    return this.#at(path, true, ({ node }) => new Stats(this.view.filesystem, node));
+  }
+
+  lstat(path: Path): Promise<Stats> {
+    return this.#at(path, false, ({ node }) => new Stats(this.view.filesystem, node));
+  }
+
+  /** In archive order. */
+  readdir(
+    path?: Path,
+    options?: BufferEncoding | (ReaddirOptions & AsString & { withFileTypes?: false }),
+  ): Promise<string[]>;
+  readdir(path: Path, options: ReaddirOptions & { withFileTypes: true }): Promise<Entry[]>;
+  readdir(path: Path, options: "buffer" | (ReaddirOptions & AsBuffer)): Promise<Buffer[]>;
+  readdir(path: Path = "", options: NameEncoding | ReaddirOptions = {}): Promise<(string | Buffer | Entry)[]> {
+    const { withFileTypes = false, recursive = false } = typeof options === "string" ? {} : options;
+    return this.#inFolder(path, async (folder) => {
+      const start = folder.path.length && folder.path.length + 1;
+      const results = [];
+      for await (const batch of below(this.view.filesystem, folder, recursive ? Infinity : 1))
+        for (const child of batch)
+          results.push(withFileTypes ? this.#entry(child) : encoded(child.path.subarray(start), options));
+      return results;
+    });
+  }
+
+  readlink(path: Path, options?: AsString): Promise<string>;
+  readlink(path: Path, options: AsBuffer): Promise<Buffer>;
+  readlink(path: Path, options?: AsString | AsBuffer): Promise<string | Buffer> {
+    return this.#at(path, false, async ({ node }) => {
+      if (!new Stats(this.view.filesystem, node).isSymbolicLink())
+        throw new SeekfsError("EINVAL", "this is no symlink");
+      return encoded(await readTarget(this.view.filesystem, node), options);
+    });
+  }
+
+  /** The extended attributes of a path, without following a last symlink. */
+  xattrs(path: Path): Promise<Xattr[]> {
+    const copied = ({ name, value }: Xattr) => ({ name: Buffer.from(name), value: Buffer.from(value) });
+    return this.#at(path, false, ({ node }) => this.view.filesystem.details(node).xattrs?.map(copied) ?? []);
+  }
+
+  readFile(path: Path, options?: AsBytes): Promise<Buffer>;
+  readFile(path: Path, options: AsText): Promise<string>;
+  async readFile(path: Path, options?: AsBytes | AsText): Promise<Buffer | string> {
+    return readWhole(await this.open(path), options);
+  }
+
+  open(path: Path, flags = "r"): Promise<FileHandle> {
+    return this.#at(path, true, async ({ node }) => {
+      const stats = new Stats(this.view.filesystem, node);
+      if (flags !== "r") throw systemError("EROFS");
+      if (stats.isDirectory()) throw new SeekfsError("EISDIR", "this is a folder");
+      if (!stats.isFile())
+        throw new SeekfsError("EINVAL", `this is a special file (${stats.type}), and has no content`);
+      const content = await this.view.filesystem.content(node);
+      const readAt = (into: Uint8Array, offset: number) =>
+        this.session.isClosed ? Promise.reject(closedError()) : content.readAt(into, offset);
+      return new FileHandle({ size: content.size, readAt }, stats);
+    });
+  }
+
+  createReadStream(path: Path, options?: ReadStreamOptions | BufferEncoding): Readable {
+    return streamOf(() => this.open(path), options);
+  }
+
+  /** Every entry, each folder before its children. Given paths or patterns, what they name and all that is below it. */
+  async *walk(paths: Path | readonly Path[] = "", { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Entry> {
+    try {
+      for await (const batch of select(this.view, [paths].flat())) {
+        for (const found of batch) {
+          this.#check(signal);
+          yield this.#entry(found);
+        }
+      }
+    } catch (error) {
+      throw placed(error, { archive: this.session.label });
+    }
+  }
+
+  /** The paths that match. `*` matches within a name, leading dot included, and `**` across folders. */
+  async *glob(patterns: string | readonly string[], { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<string> {
+    const seen = new Set<string>();
+    for (const pattern of [patterns].flat()) {
+      for await (const found of matches(this.view, pattern)) {
+        this.#check(signal);
+        const path = found.path.toString();
+        if (!seen.has(path)) yield path;
+        if (Array.isArray(patterns)) seen.add(path);
+      }
+    }
+  }
+
+  /** A folder as an archive of its own, out of which no path or symlink leads. It lasts until this one is closed. */
+  sub(path: Path): Promise<Archive> {
+    return this.#inFolder(path, ({ node }) => new Archive({ ...this.view, root: node }, this.session, false));
+  }
+
+  /** Fails the reads that are under way, and frees the archive's descriptors, memory and threads. */
+  close(): Promise<void> {
+    if (!this.#ownsSession) return Promise.resolve();
+    this.session.isClosed = true;
+    return (this.#closing ??= this.session.close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #check(signal?: AbortSignal): void {
+    signal?.throwIfAborted();
+    if (this.session.isClosed) throw closedError();
+  }
+
+  #entry({ node, path }: Located): Entry {
+    return new Entry(this.view.filesystem, node, path);
+  }
+
+  async #at<Result>(
+    path: Path,
+    followLast: boolean,
+    use: (found: Located) => Result | Promise<Result>,
+  ): Promise<Result> {
+    try {
+      this.#check();
+      return await use(await resolve(this.view, path, followLast));
+    } catch (error) {
+      throw placed(error, { archive: this.session.label, member: bytesOf(path).toString() });
+    }
+  }
+
+  #inFolder<Result>(path: Path, use: (found: Located) => Result | Promise<Result>): Promise<Result> {
+    return this.#at(path, true, (found) => {
+      if (!isFolder(this.view.filesystem, found.node)) throw systemError("ENOTDIR");
+      return use(found);
+    });
+  }
+}

@@ -1,0 +1,60 @@
+/** Tells what a file is from its content. The suffix only helps with formats that have no signature. */
+import { isUtf8 } from "node:buffer";
+import { extname } from "node:path";
+import { SeekfsError } from "../base/errors.js";
+import { KiB } from "../base/sizes.js";
+import type { Codec } from "../codec/codec.js";
+import { CODECS } from "../codec/codecs.js";
+import type { Format } from "../format/format.js";
+import { FORMATS } from "../format/formats.js";
+import { isHeader } from "../format/tar/header.js";
+import { startsAsIndex } from "../index-file/container.js";
+import type { ByteSource } from "../source/source.js";
+
+/** ISO 9660 has its signature 32 KiB in. */
+export const HEAD_SIZE = 36 * KiB;
+
+const suffixOf = (name: string) => extname(name).toLowerCase();
+
+export const withoutSuffix = (name: string) => name.slice(0, name.length - extname(name).length);
+
+const COMPRESSED_TAR = /^\.t(gz|az|bz2?|b2|z2|xz|lz|lz4|zst|br)$/;
+
+/** The name that a file would have with its outer compressor taken off. */
+export const innerName = (name: string) => withoutSuffix(name) + (COMPRESSED_TAR.test(suffixOf(name)) ? ".tar" : "");
+
+/** A tar begins with a name, which may look like any signature, so its checksum is tried first. */
+export const codecOf = (head: Buffer, name: string): Codec | undefined =>
+  isHeader(head) ? undefined : CODECS.find((codec) => codec.recognise(head, suffixOf(name)));
+
+export const formatOf = (head: Buffer, name: string): Format | undefined =>
+  FORMATS.find((format) => format.recognise(head, suffixOf(name)));
+
+export async function searchForFormat(source: ByteSource): Promise<Format | undefined> {
+  for (const format of FORMATS) if (await format.search?.(source)) return format;
+  return undefined;
+}
+
+const DOWNLOAD_AGAIN = "The download probably failed: check its address and try again";
+
+/** What people really have when they think that they have an archive. */
+const LOOKALIKES: [pattern: RegExp, problem: string, remedy: string][] = [
+  [/^$/, "the file is empty", DOWNLOAD_AGAIN],
+  [
+    /^version https:\/\/\S*git-lfs/,
+    "this is a Git LFS pointer, not the archive itself",
+    "Fetch it with `git lfs pull`",
+  ],
+  [/^[^<\0]{0,8}<(!doctype html|[^\0]*<?(html|head|body)\b)/i, "this is an HTML page, not an archive", DOWNLOAD_AGAIN],
+  [/^\s*(<\?xml|\{\s*")/, "this is XML or JSON, not an archive", DOWNLOAD_AGAIN],
+];
+
+export function notAnArchive(head: Buffer): SeekfsError {
+  const error = (problem: string, remedy: string) => new SeekfsError("ERR_NOT_ARCHIVE", problem, { remedy });
+  if (startsAsIndex(head)) return error("this is an index, not an archive", "Name the archive, and its index is found");
+  const text = head.toString("latin1", 0, KiB);
+  for (const [pattern, problem, remedy] of LOOKALIKES) if (pattern.test(text)) return error(problem, remedy);
+  const known = [...FORMATS, ...CODECS].map(({ name }) => name).join(", ");
+  const isText = isUtf8(head.subarray(0, head.lastIndexOf("\n") + 1 || undefined)) && !head.includes(0);
+  return error(isText ? "this is text, not an archive" : "this is no archive that seekfs knows", `It reads ${known}`);
+}

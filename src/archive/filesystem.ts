@@ -1,0 +1,47 @@
+/** What the library, the commands and the mount all read: a tree of numbered nodes. */
+import type { Details } from "../format/entry.js";
+import type { ByteSource } from "../source/source.js";
+import { readExactly } from "../source/source.js";
+import type { Range } from "../tree/table.js";
+import type { Attributes, Totals } from "../tree/tree.js";
+import { systemError } from "../base/errors.js";
+
+export type Awaitable<T> = T | Promise<T>;
+
+/** A folder's children, in archive order. */
+export interface Listing {
+  length: number;
+  node(index: number): number;
+  name(index: number): Range;
+}
+
+/** A node keeps its number from one open to the next, and hard links share theirs. */
+export interface Filesystem {
+  readonly totals: Totals;
+  attributes(node: number): Attributes;
+  details(node: number): Details;
+  parent(folder: number): number;
+  lookup(folder: number, name: Uint8Array): Awaitable<number | undefined>;
+  list(folder: number): Awaitable<Listing>;
+  /** Its errors name the archive and the member. */
+  content(node: number): Awaitable<ByteSource>;
+}
+
+export const ROOT = 0;
+
+/** A filesystem from one of its folders down. */
+export interface View {
+  filesystem: Filesystem;
+  root: number;
+}
+
+/** Far past PATH_MAX, which is all that the kernel takes. */
+const LONGEST_TARGET = 0x10000;
+
+export async function readTarget(filesystem: Filesystem, node: number): Promise<Buffer> {
+  const { target } = filesystem.details(node);
+  if (target) return target;
+  const content = await filesystem.content(node);
+  if (content.size > LONGEST_TARGET) throw systemError("ENAMETOOLONG");
+  return readExactly(content, 0, content.size);
+}

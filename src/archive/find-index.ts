@@ -1,0 +1,82 @@
+/** Looks for an archive's index: where the user says, then beside the archive, then in the cache. */
+import { codeOf, placed, SeekfsError } from "../base/errors.js";
+import { printable } from "../base/text.js";
+import { cachePathFor, INDEX_SUFFIX, noteUse } from "../index-file/cache.js";
+import { Container } from "../index-file/container.js";
+import { type Contents, readContents, readSummary } from "../index-file/contents.js";
+import { type Fingerprint, isSameContent } from "../index-file/fingerprint.js";
+import type { Summary } from "../index-file/summary.js";
+import { type OpenOptions, treeOptionsOf } from "./options.js";
+import { openOrigin, type Origin } from "./origin.js";
+
+/** Where an archive's index came from. After a scan it is `cache`, or `memory` if it could not be saved. */
+export type IndexPlace = "named" | "sidecar" | "cache" | "memory";
+
+export interface FoundIndex {
+  place: IndexPlace;
+  contents: Contents;
+  /** Stays open, since checkpoints are loaded on demand. */
+  file: Origin;
+}
+
+const misfit = (problem: string, remedy = "Rebuild it with `seekfs index`") =>
+  new SeekfsError("ERR_BAD_INDEX", `the index ${problem}`, { remedy });
+
+/** Samples can miss an edit in the middle of an archive, but its time cannot. A copied pair has new times, so a
+ * sidecar need only be the newer of the two. */
+function isStale(summary: Summary, archive: Origin, { place, file }: Omit<FoundIndex, "contents">): boolean {
+  if (place === "named" || !archive.stats || summary.origin.mtime === archive.stats.mtimeNs.toString()) return false;
+  return place === "cache" || archive.stats.mtimeNs > (file.stats?.mtimeNs ?? 0n);
+}
+
+function checkOptions(summary: Summary, options: OpenOptions): void {
+  const [made, wanted] = [summary.options, treeOptionsOf(options)];
+  const remedy = "Pass the same options, or rebuild it with `seekfs index`";
+  if (made.encoding !== wanted.encoding)
+    throw misfit(
+      `was made ${made.encoding ? `with --encoding ${printable(made.encoding)}` : "without --encoding"}`,
+      remedy,
+    );
+  if (made.ignoreZeros !== wanted.ignoreZeros)
+    throw misfit(`was made ${made.ignoreZeros ? "with" : "without"} --ignore-zeros`, remedy);
+  if (options.spacing !== undefined && summary.spacing !== options.spacing) throw misfit("has another spacing", remedy);
+}
+
+export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: OpenOptions) {
+  const load = async (place: IndexPlace, file: Origin): Promise<FoundIndex> => {
+    try {
+      const container = await Container.open(file.source);
+      const summary = await readSummary(container);
+      if (!isSameContent(fingerprint, summary.fingerprint)) throw misfit("was made for another archive");
+      if (isStale(summary, archive, { place, file })) throw misfit("is older than the archive");
+      checkOptions(summary, options);
+      return { place, file, contents: await readContents(container, summary, file.stats !== undefined) };
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
+  };
+
+  const { index } = options;
+  if (index === false) return undefined;
+  try {
+    if (index !== undefined) return await load("named", await openOrigin(index));
+  } catch (error) {
+    throw placed(error, { archive: index, remedy: "Make an index with `seekfs index -o FILE`" });
+  }
+  try {
+    if (archive.beside) return await load("sidecar", await archive.beside(INDEX_SUFFIX));
+  } catch (error) {
+    if (error instanceof SeekfsError && codeOf(error) !== "ENOENT")
+      options.onWarning?.(`${printable(archive.label + INDEX_SUFFIX)} is not used: ${error.problem}`);
+  }
+  if (!archive.location) return undefined;
+  try {
+    const path = cachePathFor(fingerprint, treeOptionsOf(options), archive.stats);
+    const found = await load("cache", await openOrigin(path));
+    noteUse(path);
+    return found;
+  } catch {
+    return undefined; // Whatever is wrong with it, a scan replaces it.
+  }
+}

@@ -1,0 +1,59 @@
+import type { Facts } from "../codec/codec.js";
+import { INODE } from "../tree/columns.js";
+import type { IndexInfo, Loaded } from "./load.js";
+
+export interface ArchiveInfo {
+  /** Its path, URL or name. */
+  archive: string;
+  /** Such as `tar`, or `file` for a lone compressed file. */
+  format: string;
+  /** The compressors around the whole archive, outermost first. */
+  compressors: string[];
+  /** Every path, and how many of them are folders. */
+  entries: number;
+  folders: number;
+  /** Bytes in the archive, and in its files. */
+  size: number;
+  contentSize: number;
+  index: IndexInfo;
+  checkpoints: number;
+  /** The most bytes that one read may have to decode before it has its first. */
+  longestDecode: number;
+  /** What the archive says about itself, such as a comment. */
+  facts: Facts;
+  warnings: string[];
+  /** Whether the addon is in use, or the portable path. */
+  native: boolean;
+}
+
+/** A compressed member without checkpoints is decoded from its start. */
+function longestMemberDecode({ contents }: Loaded): number {
+  const { inodes } = contents.tree;
+  let longest = 0;
+  for (let inode = 0; inode < inodes.length; inode++) {
+    const [packedSize, size] = [inodes.get(inode, INODE.packedSize), inodes.get(inode, INODE.size)];
+    if (packedSize === 0 || packedSize === size || size <= longest) continue;
+    longest = Math.max(longest, contents.members.get(inodes.get(inode, INODE.offset))?.longestSpan() ?? size);
+  }
+  return longest;
+}
+
+export function infoOf(loaded: Loaded): ArchiveInfo {
+  const { summary, layers, members } = loaded.contents;
+  const { entries, folders, bytes } = loaded.volume.totals;
+  return {
+    archive: loaded.origin.label,
+    format: summary.format ?? "file",
+    compressors: [...summary.codecs],
+    entries,
+    folders,
+    size: loaded.origin.source.size,
+    contentSize: bytes,
+    index: { ...loaded.index },
+    checkpoints: [...layers, ...members.values()].reduce((sum, table) => sum + table.spans.length, 0),
+    longestDecode: layers.reduce((sum, table) => sum + table.longestSpan(), longestMemberDecode(loaded)),
+    facts: { ...summary.facts },
+    warnings: [...summary.warnings],
+    native: true,
+  };
+}

@@ -1,0 +1,78 @@
+/** Opens one archive: with an index that fits if there is one, and by a scan if not. */
+import { damaged, placed, SeekfsError } from "../base/errors.js";
+import { printable } from "../base/text.js";
+import { cachePathFor, saveToCache } from "../index-file/cache.js";
+import type { Contents } from "../index-file/contents.js";
+import { fingerprintOf } from "../index-file/fingerprint.js";
+import { Spool } from "../source/spool.js";
+import { findIndex, type IndexPlace } from "./find-index.js";
+import { refusal } from "./findings.js";
+import type { OpenOptions } from "./options.js";
+import type { Origin } from "./origin.js";
+import { Volume } from "./volume.js";
+
+export interface IndexInfo {
+  place: IndexPlace;
+  path?: string;
+  size?: number;
+  /** Whether this open had to scan the archive. */
+  scanned: boolean;
+}
+
+export interface Loaded {
+  origin: Origin;
+  contents: Contents;
+  volume: Volume;
+  index: IndexInfo;
+  /** Closes the origin too. */
+  close(): Promise<void>;
+}
+
+async function trySaving(
+  origin: Origin,
+  contents: Contents,
+  options: OpenOptions,
+): Promise<Omit<IndexInfo, "scanned">> {
+  const { fingerprint, options: treeOptions } = contents.summary;
+  try {
+    const path = cachePathFor(fingerprint, treeOptions, origin.stats);
+    return { place: "cache", path, size: await saveToCache(contents, path) };
+  } catch (error) {
+    const cause = placed(error, {});
+    if (!(cause instanceof SeekfsError)) throw error;
+    options.onWarning?.(`the index is kept in memory, as the cache cannot be written: ${cause.problem}`);
+    return { place: "memory" };
+  }
+}
+
+/** Takes over the origin, and closes it on failure. */
+export async function load(origin: Origin, options: OpenOptions, mayCache = options.index !== false): Promise<Loaded> {
+  const spool = new Spool();
+  const held: { close(): Promise<void> }[] = [origin, spool];
+  const close = async () => {
+    for (const resource of held.splice(0).reverse()) await resource.close();
+  };
+  try {
+    const fingerprint = await fingerprintOf(origin.source);
+    const found = await findIndex(origin, fingerprint, options);
+    if (found) held.push(found.file);
+    const contents = found?.contents ?? (await (await import("./scan.js")).scan(origin, fingerprint, options, spool));
+    const { isSalvaged, warnings } = contents.summary;
+    if (isSalvaged && !options.salvage) throw refusal(damaged("the archive is damaged or truncated"));
+
+    const volume = await Volume.open(origin, contents, options, spool);
+    const save = () => trySaving(origin, contents, options);
+    const index: IndexInfo = found
+      ? { place: found.place, path: found.file.location, size: found.file.source.size, scanned: false }
+      : { ...(mayCache && origin.location ? await save() : { place: "memory" }), scanned: true };
+    // Members get their checkpoints as they are read, and the next open should have them too.
+    const saveMembers = async () =>
+      void (mayCache && index.place === "cache" && volume.members.hasGrown && (await save()));
+    held.push({ close: saveMembers }, volume);
+    for (const warning of warnings) options.onWarning?.(`${printable(origin.label)}: ${warning}`);
+    return { origin, contents, volume, index, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

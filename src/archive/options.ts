@@ -1,0 +1,74 @@
+import { misuse } from "../base/errors.js";
+import { DEFAULT_LIMITS, type Limits } from "../base/limits.js";
+import type { TreeOptions } from "../format/format.js";
+
+export interface Progress {
+  /** The archive's path, URL or name. */
+  archive: string;
+  /** Bytes worked through, out of `total`. */
+  done: number;
+  total: number;
+}
+
+export interface OpenOptions {
+  /** An index file to use, or `false` to scan afresh and save nothing. */
+  index?: string | false;
+  /** Bytes for decoded data. The process has one cache, as large as the most that an open archive asks for. */
+  cacheSize?: number;
+  /** Threads that decode. The default is one for each core. */
+  threads?: number;
+  /** The code page of names that do not say that they are UTF-8. */
+  encoding?: string;
+  /** Serve what can be read of a damaged or truncated archive, instead of refusing it. */
+  salvage?: boolean;
+  /** Read on past a tar's end marker, as for tars that were joined with `cat`. */
+  ignoreZeros?: boolean;
+  /** Plain bytes between checkpoints. By default it adapts, so that the index stays small. */
+  spacing?: number;
+  limits?: Partial<Limits>;
+  /** A file name for an archive that is given as bytes. A lone compressed file is named after it. */
+  name?: string;
+  /** Cancels the opening. */
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+  onWarning?: (message: string) => void;
+}
+
+export const limitsOf = ({ limits = {} }: OpenOptions): Limits => ({
+  ...DEFAULT_LIMITS,
+  ...Object.fromEntries(Object.entries<number | undefined>(limits).filter(([, limit]) => limit !== undefined)),
+});
+
+/** In one spelling, so that equal options compare equal. */
+export const treeOptionsOf = ({ encoding, ignoreZeros }: OpenOptions): TreeOptions => ({
+  encoding: encoding?.toLowerCase().replace(/[^a-z\d]/g, ""),
+  ignoreZeros: ignoreZeros ? true : undefined,
+});
+
+export function checkCount(name: string, value: number | undefined, least = 0): void {
+  if (value !== undefined && !(Number.isSafeInteger(value) && value >= least))
+    throw misuse(`${name} must be a whole number, ${least} or more, but it is ${value}`);
+}
+
+export function checkOptions(options: OpenOptions): void {
+  checkCount("cacheSize", options.cacheSize);
+  checkCount("threads", options.threads, 1);
+  checkCount("spacing", options.spacing, 1);
+  for (const [name, limit] of Object.entries(limitsOf(options)))
+    if (limit !== Infinity) checkCount(`limits.${name}`, limit);
+}
+
+const REPORT_EVERY_MS = 100;
+
+/** Returns a function that is cheap to call often. It throws once the signal has fired. */
+export function progressReporter({ signal, onProgress }: OpenOptions, archive: string, total: number) {
+  let due = 0;
+  let latest = -1;
+  return (done: number): void => {
+    signal?.throwIfAborted();
+    if (!onProgress || done <= latest || (Date.now() < due && done < total)) return;
+    due = Date.now() + REPORT_EVERY_MS;
+    latest = done;
+    onProgress({ archive, done: Math.min(done, total), total });
+  };
+}

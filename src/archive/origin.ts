@@ -1,0 +1,55 @@
+/** Where an archive's bytes come from. */
+import type { BigIntStats } from "node:fs";
+import { basename, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { misuse } from "../base/errors.js";
+import { openFile } from "../source/file.js";
+import { type ByteSource, inMemory } from "../source/source.js";
+
+/** A path, a URL, the bytes themselves, or anything that can read at an offset. */
+export type Input = string | URL | Uint8Array | ByteSource;
+
+export interface Origin {
+  /** What messages call it. */
+  label: string;
+  /** Its file name. */
+  name: string;
+  source: ByteSource;
+  /** An absolute path, if it has one. Only then is its index looked for and saved. */
+  location?: string;
+  stats?: BigIntStats;
+  /** Opens the file beside it whose name has this suffix added. */
+  beside?(suffix: string): Promise<Origin>;
+  close(): Promise<void>;
+}
+
+const pathOf = (input: string | URL) =>
+  input instanceof URL || input.startsWith("file://") ? fileURLToPath(input) : input;
+
+export function labelOf(input: Input, name = "data"): string {
+  return typeof input === "string" || input instanceof URL ? pathOf(input) : name;
+}
+
+function isSource(input: unknown): input is ByteSource {
+  const { size, readAt } = (input ?? {}) as Partial<ByteSource>;
+  return Number.isSafeInteger(size) && typeof readAt === "function";
+}
+
+export async function openOrigin(input: Input, name?: string): Promise<Origin> {
+  const label = labelOf(input, name);
+  if (typeof input === "string" || input instanceof URL) {
+    const file = openFile(label);
+    return {
+      label,
+      name: name ?? basename(label),
+      source: file,
+      location: resolve(label),
+      stats: file.stats,
+      beside: (suffix) => openOrigin(label + suffix),
+      close: () => file.close(),
+    };
+  }
+  const source = input instanceof Uint8Array ? inMemory(input) : input;
+  if (!isSource(source)) throw misuse("an archive must be a path, a URL, a Uint8Array or a ByteSource");
+  return Promise.resolve({ label, name: basename(label), source, close: () => Promise.resolve() });
+}

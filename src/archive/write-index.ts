@@ -1,0 +1,94 @@
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import { misuse, placed, SeekfsError } from "../base/errors.js";
+import { MiB } from "../base/sizes.js";
+import { threadCount } from "../codec/resources.js";
+import { INDEX_SUFFIX } from "../index-file/cache.js";
+import { startsAsIndex } from "../index-file/container.js";
+import { saveIndex } from "../index-file/save.js";
+import { openFile } from "../source/file.js";
+import { readUpTo } from "../source/source.js";
+import type { Loaded } from "./load.js";
+import { loadInput } from "./open.js";
+import { type OpenOptions, progressReporter } from "./options.js";
+import type { Input } from "./origin.js";
+
+export interface IndexOptions extends OpenOptions {
+  /** The default is the archive's path with `.seekfs` added. */
+  output?: string;
+  /** Scan the archive even if an index that fits it exists. */
+  force?: boolean;
+}
+
+export interface WrittenIndex {
+  path: string;
+  size: number;
+  /** False if an index that fits was there already, or could be copied from the cache. */
+  scanned: boolean;
+}
+
+const STRIDE = 16 * MiB;
+
+/** Gives checkpoints to each large compressed member, by reading a byte here and there up to its last. */
+async function indexMembers({ volume, origin, contents }: Loaded, options: OpenOptions): Promise<void> {
+  const { tree } = volume;
+  const least = contents.summary.spacing ?? MiB;
+  const large: number[] = [];
+  let total = 0;
+  for (let node = 0; node < tree.parts.nodes.length; node++) {
+    const { size, packedSize, offset } = tree.member(node, {});
+    if (size <= least || packedSize === 0 || packedSize === size || contents.members.has(offset)) continue;
+    large.push(node);
+    total += size;
+  }
+  const report = progressReporter(options, origin.label, total);
+  let done = 0;
+  const indexMember = async (node: number) => {
+    const content = await volume.content(node);
+    for (let at = 0, step; (step = Math.min(content.size - at, STRIDE)) > 0; report((done += step)))
+      await content.readAt(Buffer.alloc(1), (at += step) - 1);
+  };
+  const queue = large.values();
+  const work = async () => {
+    for (const node of queue)
+      await indexMember(node).catch((error: unknown) => {
+        if (!(error instanceof SeekfsError && /^ERR_(DAMAGED|TRUNCATED|UNSUPPORTED)$/.test(error.code))) throw error;
+        options.onWarning?.(error.message);
+      });
+  };
+  await Promise.all(Array.from({ length: threadCount() }, work));
+}
+
+/** With `-o` and the archive swapped, or a slip of the shell, the output would be somebody's data. */
+async function checkReplaceable(path: string): Promise<void> {
+  if (!statSync(path, { throwIfNoEntry: false })?.size || path.endsWith(INDEX_SUFFIX)) return;
+  const file = openFile(path);
+  const head = await readUpTo(file, 0, 16).finally(() => file.close());
+  if (!startsAsIndex(head)) throw misuse("this exists and is no index", "Remove it first, or choose another name");
+}
+
+/** Saves an archive's index, with checkpoints for its large members too. */
+export async function writeIndex(input: Input, options: IndexOptions = {}): Promise<WrittenIndex> {
+  const { onWarning } = options;
+  // An index that does not fit is about to be replaced, which is nothing to warn about.
+  const opening = { ...options, index: options.force ? (false as const) : options.index, onWarning: undefined };
+  const loaded = await loadInput(input, opening, false);
+  const { origin, contents, index } = loaded;
+  const path = options.output ?? (origin.stats && origin.label + INDEX_SUFFIX);
+  try {
+    if (path === undefined) throw misuse("this archive has no folder to keep its index in", "Name a file with -o");
+    for (const warning of contents.summary.warnings) onWarning?.(warning);
+    if (index.path === resolve(path) && contents.summary.isThorough)
+      return { path, size: index.size ?? 0, scanned: false };
+    await checkReplaceable(path);
+    await indexMembers(loaded, options);
+    // Without the archive's path, since this index may be published.
+    const summary = { ...contents.summary, origin: { mtime: origin.stats?.mtimeNs.toString() }, isThorough: true };
+    const size = await saveIndex({ ...contents, summary }, path, { like: origin.stats, isDurable: true });
+    return { path, size, scanned: index.scanned };
+  } catch (error) {
+    throw placed(error, { archive: path ?? origin.label, remedy: "Write the index somewhere else with -o" });
+  } finally {
+    await loaded.close();
+  }
+}

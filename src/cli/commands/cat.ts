@@ -1,0 +1,40 @@
+import type { Archive } from "../../archive/archive.js";
+import type { Path } from "../../archive/paths.js";
+import { codeOf, misuse } from "../../base/errors.js";
+import { MiB } from "../../base/sizes.js";
+import { fail } from "../failure.js";
+import type { ReadingFlags } from "../flags.js";
+import { print } from "../output.js";
+import { withRawBytes } from "../raw-arguments.js";
+import { withArchive } from "../with-archive.js";
+
+interface Flags extends ReadingFlags {
+  offset?: number;
+  length?: number;
+}
+
+async function onlyFile(archive: Archive): Promise<Path[]> {
+  if (archive.info().format === "file") return archive.readdir("", "buffer");
+  throw misuse("name the members to write", "`seekfs ls` lists them");
+}
+
+async function write(archive: Archive, path: Path, { offset = 0, length = Infinity }: Flags): Promise<void> {
+  const file = await archive.open(path);
+  const end = Math.min(offset + length, file.size);
+  const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(end - offset, MiB), 0));
+  for (let at = offset; at < end; at += buffer.length)
+    await print(buffer.subarray(0, await file.readAt(buffer.subarray(0, end - at), at)));
+}
+
+export function run(path: string, paths: string[], flags: Flags): Promise<void> {
+  return withArchive(path, flags, async (archive) => {
+    for (const member of paths.length > 0 ? withRawBytes(paths) : await onlyFile(archive)) {
+      try {
+        await write(archive, member, flags);
+      } catch (error) {
+        if (codeOf(error) === "EPIPE") return;
+        fail(error); // As cat does, go on to the next.
+      }
+    }
+  });
+}

@@ -1,0 +1,28 @@
+import { writeIndex } from "../../archive/write-index.js";
+import { misuse } from "../../base/errors.js";
+import { formatSize } from "../../base/sizes.js";
+import { printable } from "../../base/text.js";
+import { fail } from "../failure.js";
+import type { ReadingFlags } from "../flags.js";
+import { openOptionsOf } from "../reading.js";
+import { isTerminal, say } from "../terminal.js";
+
+interface Flags extends ReadingFlags {
+  output?: string;
+  spacing?: number;
+  force?: boolean;
+}
+
+export async function run(archives: string[], flags: Flags): Promise<void> {
+  const { output, spacing, force } = flags;
+  if (output !== undefined && archives.length > 1)
+    throw misuse("-o names the index of one archive", "Index each in turn");
+  for (const archive of archives) {
+    try {
+      const { path, size } = await writeIndex(archive, { ...openOptionsOf(flags), output, spacing, force });
+      if (!flags.quiet && isTerminal("stderr")) say(`${printable(path)} is ready (${formatSize(size)})`);
+    } catch (error) {
+      fail(error);
+    }
+  }
+}

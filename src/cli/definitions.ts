@@ -1,0 +1,119 @@
+/** Every command: its arguments, flags and examples. Help, the man page and the completions all come from here.
+ * A command's code is loaded only when it runs. */
+import { Argument, type Option } from "commander";
+import { option, readingOptions, size } from "./flags.js";
+
+export interface Definition {
+  name: string;
+  alias?: string;
+  summary: string;
+  description?: string;
+  /** In place of the one that commander would make. */
+  usage?: string;
+  arguments: Argument[];
+  options: Option[];
+  examples: [command: string, comment: string][];
+  /** `run` takes the arguments and then the flags. */
+  load(): Promise<{ run(...values: never[]): Promise<void> }>;
+}
+
+const archive = () => new Argument("<archive>", "the archive's path");
+
+const repeated = (value: string, previous: string[] | undefined) => [...(previous ?? []), value];
+
+export const definitions = (): Definition[] => [
+  {
+    name: "mount",
+    summary: "use an archive as a read-only folder",
+    description: "Returns once the mount answers, and serves it in the background.",
+    usage: "[options] <archive> [folder]",
+    arguments: [
+      archive(),
+      new Argument("[folder]", "where to mount it; without one, a folder is made from its name and removed afterwards"),
+    ],
+    options: [
+      option("-f, --foreground", "stay in front until it is unmounted or interrupted"),
+      option("-o, --options <list>", "mount options, such as allow_other, noexec, uid=, gid= and umask=", repeated),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs mount linux.tar.gz", "on ./linux, which is made for it"],
+      ["seekfs mount -o allow_other photos.zip /mnt", "for every user"],
+    ],
+    load: () => import("./commands/mount.js"),
+  },
+  {
+    name: "unmount",
+    alias: "umount",
+    summary: "end a mount",
+    arguments: [new Argument("<folder>", "the mount point")],
+    options: [option("-l, --lazy", "free the folder now, even if the mount is in use")],
+    examples: [["seekfs unmount linux", "`umount` and `fusermount3 -u` work too"]],
+    load: () => import("./commands/unmount.js"),
+  },
+  {
+    name: "ls",
+    summary: "list an archive's paths",
+    arguments: [archive(), new Argument("[paths...]", "list only these paths or patterns, and what is below them")],
+    options: [
+      option("-l, --long", "with mode, owner, size and time"),
+      option("-0, --null", "end each path with a NUL, not a newline"),
+      option("--json", "one JSON object a line").conflicts(["long", "null"]),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs ls -l linux.tar.gz linux/fs", "one folder, in full"],
+      ["seekfs ls linux.tar.gz '**/*.rst'", "a pattern, quoted from the shell"],
+    ],
+    load: () => import("./commands/ls.js"),
+  },
+  {
+    name: "cat",
+    summary: "write members to standard output",
+    arguments: [archive(), new Argument("[paths...]", "the members; a lone compressed file needs none")],
+    options: [
+      option("--offset <size>", "skip this much of each member", size),
+      option("--length <size>", "write at most this much of each member", size),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs cat linux.tar.gz linux/Makefile", "one file"],
+      ["seekfs cat dump.sql.gz --offset 40G --length 1M", "from the middle of a compressed file"],
+    ],
+    load: () => import("./commands/cat.js"),
+  },
+  {
+    name: "index",
+    summary: "save an archive's index beside it",
+    description:
+      "Other commands save one in the cache by themselves. This one can be copied or published with the archive.",
+    arguments: [new Argument("<archives...>", "the archives' paths")],
+    options: [
+      option("-o, --output <file>", "write it here, not to ARCHIVE.seekfs"),
+      option("--spacing <size>", "plain bytes between checkpoints: less gives quicker reads and a larger index", size),
+      option("--force", "scan the archive even if an index fits it"),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs index linux.tar.gz", "writes linux.tar.gz.seekfs"],
+      ["seekfs index --spacing 128K -o fast.seekfs linux.tar.gz", "for the quickest reads"],
+    ],
+    load: () => import("./commands/index.js"),
+  },
+  {
+    name: "info",
+    summary: "describe an archive and its index",
+    arguments: [archive()],
+    options: [option("--json", "as one JSON object"), ...readingOptions()],
+    examples: [["seekfs info linux.tar.gz", "format, sizes, and the cost of a read"]],
+    load: () => import("./commands/info.js"),
+  },
+  {
+    name: "cache",
+    summary: "show or remove the indexes that were saved automatically",
+    arguments: [new Argument("[action]", "what to do").choices(["list", "clear"]).default("list")],
+    options: [option("--json", "one JSON object a line")],
+    examples: [["seekfs cache clear", "each is made again when it is next needed"]],
+    load: () => import("./commands/cache.js"),
+  },
+];

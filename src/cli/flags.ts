@@ -1,0 +1,56 @@
+/** The flags that every command which reads an archive takes. */
+import { InvalidArgumentError, Option } from "commander";
+import { parseSize } from "../base/sizes.js";
+
+export interface ReadingFlags {
+  index?: string;
+  cacheSize?: number;
+  threads?: number;
+  encoding?: string;
+  salvage?: boolean;
+  ignoreZeros?: boolean;
+  quiet?: boolean;
+  maxEntries?: number;
+  maxRecord?: number;
+  maxDepth?: number;
+  maxWindow?: number;
+}
+
+export function size(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes === undefined) throw new InvalidArgumentError("Give a size, such as 4096, 512M or 1GiB.");
+  return bytes;
+}
+
+export const count = (least: number) => (text: string) => {
+  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
+};
+
+export function option<Value>(
+  flags: string,
+  description: string,
+  parse?: (text: string, previous: Value) => Value,
+): Option {
+  const made = new Option(flags, description);
+  return parse ? made.argParser(parse) : made;
+}
+
+export function readingOptions(): Option[] {
+  const reading = [
+    option("--index <file>", "use this index"),
+    option("--cache-size <size>", "memory for decoded data (default: 256M)", size),
+    option("--threads <count>", "threads that decode (default: one for each core)", count(1)),
+    option("--encoding <name>", "code page of the names, such as cp866 or shift_jis"),
+    option("--salvage", "read what can be read of a damaged archive"),
+    option("--ignore-zeros", "read past a tar's end marker"),
+    option("-q, --quiet", "show no progress and no warnings"),
+  ];
+  const limits = [
+    option("--max-entries <count>", "entries in an archive (default: 50000000)", count(0)),
+    option("--max-record <size>", "one name or metadata record (default: 16M)", size),
+    option("--max-depth <count>", "folders in a path (default: 4096)", count(1)),
+    option("--max-window <size>", "a decoder's window (default: 2G)", size),
+  ];
+  return [...reading.map((one) => one.helpGroup("Reading:")), ...limits.map((one) => one.helpGroup("Limits:"))];
+}

@@ -1,0 +1,38 @@
+import { Command } from "commander";
+import { VERSION } from "../base/version.js";
+import { type Definition, definitions } from "./definitions.js";
+
+export const DESCRIPTION = "Mount, list and read huge archives without unpacking them.";
+
+function examplesOf({ examples }: Definition): string {
+  return `\nExamples:\n${examples.map(([command, comment]) => `  # ${comment}\n  ${command}`).join("\n\n")}`;
+}
+
+function define(program: Command, definition: Definition): void {
+  const { name, alias, summary, description, usage } = definition;
+  const sentence = `${summary.charAt(0).toUpperCase()}${summary.slice(1)}.`;
+  const command = program.command(name).summary(summary);
+  command.description(description ? `${sentence} ${description}` : sentence);
+  command.addHelpText("after", examplesOf(definition));
+  command.showHelpAfterError(`Try \`seekfs ${name} --help\`.`);
+  if (alias) command.alias(alias);
+  if (usage) command.usage(usage);
+  for (const argument of definition.arguments) command.addArgument(argument);
+  for (const option of definition.options) command.addOption(option);
+  command.action(async (...values: unknown[]) => {
+    const loaded = await definition.load();
+    await loaded.run(...(values as never[]));
+  });
+}
+
+export function createProgram(): Command {
+  const program = new Command("seekfs").description(DESCRIPTION).version(VERSION).exitOverride();
+  program.showHelpAfterError("Try `seekfs --help`.");
+  program.configureOutput({
+    outputError: (text, write) => {
+      write(text.replace(/^error/, "seekfs").replace(/(?!\n)\p{Cc}/gu, "?"));
+    },
+  });
+  for (const definition of definitions()) define(program, definition);
+  return program;
+}

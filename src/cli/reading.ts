@@ -1,0 +1,21 @@
+/** From the reading flags to the library's options. */
+import type { OpenOptions } from "../archive/options.js";
+import type { ReadingFlags } from "./flags.js";
+import { progressBar } from "./progress.js";
+import { say } from "./terminal.js";
+
+/** Plain data, so that it can be sent to another process. */
+export function settingsOf(flags: ReadingFlags) {
+  const { index, cacheSize, threads, encoding, salvage, ignoreZeros } = flags;
+  const limits = { entries: flags.maxEntries, record: flags.maxRecord, depth: flags.maxDepth, window: flags.maxWindow };
+  return { index, cacheSize, threads, encoding, salvage, ignoreZeros, limits } satisfies OpenOptions;
+}
+
+export function listenersOf({ quiet }: ReadingFlags) {
+  const onWarning = (message: string) => {
+    if (!quiet) say(`warning: ${message}`);
+  };
+  return { onWarning, onProgress: quiet ? undefined : progressBar() };
+}
+
+export const openOptionsOf = (flags: ReadingFlags): OpenOptions => ({ ...settingsOf(flags), ...listenersOf(flags) });

@@ -1,0 +1,32 @@
+/** Starts the process that serves a mount in the background, and relays what it says until the mount answers. */
+import { spawn } from "node:child_process";
+import { SeekfsError } from "../base/errors.js";
+import { inPackage } from "../base/places.js";
+import { logPath } from "./log.js";
+import type { Observer, Order, Report } from "./order.js";
+
+export function serveInBackground(order: Order, observer: Omit<Observer, "onError">): Promise<void> {
+  // The order goes through the channel, so that nothing in it shows among the process's arguments.
+  const child = spawn(process.execPath, [inPackage("dist/js/daemon.js")], {
+    detached: true,
+    stdio: ["ignore", "ignore", "ignore", "ipc"],
+  });
+  return new Promise((resolve, reject) => {
+    child.on("error", reject).send(order);
+    child.on("close", () => {
+      reject(new SeekfsError("ERR_MOUNT", "the background process died", { remedy: `See ${logPath()}, or try -f` }));
+    });
+    child.on("message", (report: Report) => {
+      if ("progress" in report) observer.onProgress?.(report.progress);
+      else if ("warning" in report) observer.onWarning(report.warning);
+      else if ("failure" in report)
+        reject(new SeekfsError(report.failure.code, report.failure.problem, report.failure));
+      else {
+        observer.onReady(report.ready);
+        child.disconnect();
+        child.unref();
+        resolve();
+      }
+    });
+  });
+}

@@ -1,0 +1,86 @@
+import type { Archive } from "../archive/archive.js";
+import { placed } from "../base/errors.js";
+import { detach, detachNow, sourceOf } from "./attach.js";
+import type { Connection } from "./driver.js";
+import { kernelDriver } from "./kernel-driver.js";
+import { prepareMountPoint } from "./mount-point.js";
+import { mountAt } from "./mount-table.js";
+import type { MountOptions } from "./options.js";
+import { Presenter } from "./presenter.js";
+
+export interface UnmountOptions {
+  /** Frees the folder even if the mount is in use. Its users are served until they have gone. */
+  lazy?: boolean;
+  /** Frees the folder even if the mount is in use, and gives its users errors. */
+  force?: boolean;
+}
+
+/** A dead mount would be left on its folder otherwise. */
+const atExit = new Set<() => void>();
+
+function leaveNoMounts(): void {
+  for (const cleanUp of atExit) cleanUp();
+}
+
+/** A mounted archive. It keeps the process alive until it is unmounted. */
+export class Mount {
+  /** Resolves when the mount has ended, whether by `unmount` or from outside. */
+  readonly closed: Promise<void>;
+  /** @internal */
+  readonly device?: string;
+  readonly #connection: Connection;
+  #hasEnded = false;
+
+  /** @internal */
+  constructor(
+    /** The folder's real path. */
+    readonly mountPoint: string,
+    connection: Connection,
+  ) {
+    this.#connection = connection;
+    this.device = mountAt(mountPoint)?.device;
+    const cleanUp = () => {
+      if (this.#isAttached()) detachNow(mountPoint);
+    };
+    if (atExit.add(cleanUp).size === 1) process.on("exit", leaveNoMounts);
+    this.closed = connection.ended.then(() => {
+      this.#hasEnded = true;
+      atExit.delete(cleanUp);
+      if (atExit.size === 0) process.off("exit", leaveNoMounts);
+    });
+  }
+
+  /** Fails if the mount is in use, unless the options say otherwise. The archive stays open. */
+  async unmount({ lazy = false, force = false }: UnmountOptions = {}): Promise<void> {
+    try {
+      if (this.#isAttached()) await detach(this.mountPoint, lazy || force);
+    } catch (error) {
+      if (this.#isAttached()) throw placed(error, { archive: this.mountPoint });
+    }
+    if (lazy && !force) return;
+    // A copy of the mount in another namespace would keep it alive for good.
+    this.#connection.abort();
+    await this.closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.unmount({ force: true });
+  }
+
+  /** Someone may have unmounted it, and mounted something else there. */
+  #isAttached(): boolean {
+    return !this.#hasEnded && mountAt(this.mountPoint)?.device === this.device;
+  }
+}
+
+/** Mounts an archive read-only on a folder that exists, and serves it from this thread.
+ * This thread must not itself wait on the mount: use no synchronous call on a path inside it. */
+export async function mount(archive: Archive, folder: string, options: MountOptions = {}): Promise<Mount> {
+  const mountPoint = await prepareMountPoint(folder);
+  const source = sourceOf(options.source ?? archive.session.location ?? archive.session.label);
+  try {
+    return new Mount(mountPoint, await kernelDriver(new Presenter(archive.view, options), source, mountPoint, options));
+  } catch (error) {
+    throw placed(error, { archive: folder });
+  }
+}

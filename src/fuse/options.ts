@@ -1,0 +1,17 @@
+export interface MountOptions {
+  /** Lets other users in. The kernel then enforces the archive's owners and modes. */
+  allowOther?: boolean;
+  /** Has the kernel enforce owners and modes even without `allowOther`. */
+  defaultPermissions?: boolean;
+  noexec?: boolean;
+  /** Shown in place of every entry's own. */
+  uid?: number;
+  gid?: number;
+  /** As on FAT: a file's or a folder's permissions become all but these. A file is executable only if it was. */
+  fileMask?: number;
+  folderMask?: number;
+  /** What `findmnt` shows as the source. The default is the archive's path. */
+  source?: string;
+  /** Called with the cause whenever a reader is given an error that is not its own doing. */
+  onError?: (error: Error) => void;
+}

@@ -1,0 +1,26 @@
+/** What passes between the command and the process that serves its mount. */
+import type { OpenOptions, Progress } from "../archive/options.js";
+import type { ErrorCode, ErrorDetails } from "../base/errors.js";
+import type { MountOptions } from "./options.js";
+
+export interface Order {
+  archive: string;
+  folder: string;
+  /** Make the folder, and remove it afterwards. */
+  makesFolder: boolean;
+  open: Omit<OpenOptions, "signal" | "onProgress" | "onWarning">;
+  mount: Omit<MountOptions, "onError">;
+}
+
+export interface Observer {
+  onProgress?: (progress: Progress) => void;
+  onWarning: (message: string) => void;
+  onReady: (mountPoint: string) => void;
+  onError: (error: Error) => void;
+}
+
+export type Report =
+  | { progress: Progress }
+  | { warning: string }
+  | { ready: string }
+  | { failure: { code: ErrorCode; problem: string } & ErrorDetails };

@@ -1,0 +1,112 @@
+/** The replies that describe nodes. */
+import type { Listing } from "../archive/filesystem.js";
+import { deviceNumber, PREFERRED_READ, sectorsOf, shownSize } from "../archive/stats.js";
+import { copyShort, roundUp } from "../base/bytes.js";
+import { TYPE, TYPE_MASK } from "../format/entry.js";
+import { LONGEST_NAME } from "../tree/names.js";
+import type { Range } from "../tree/table.js";
+import { Message } from "./message.js";
+import type { Presenter } from "./presenter.js";
+import { ATTR, ATTR_OUT, DIRENT, ENTRY_OUT, OUT_HEADER, setInt64, STATFS_OUT } from "./protocol.js";
+
+/** An archive never changes, so the kernel may remember every answer for as long as it likes: a year, here. */
+const VALID_SECONDS = 365 * 86_400;
+
+/** Returns the mode. */
+function writeAttributes(view: DataView, at: number, presenter: Presenter, node: number): number {
+  const { mode, size, storedSize, nlink, uid, gid, atime, mtime, ctime } = presenter.attributes(node);
+  setInt64(view, at + ATTR.ino, presenter.idOf(node));
+  setInt64(view, at + ATTR.size, shownSize(mode, size));
+  setInt64(view, at + ATTR.blocks, sectorsOf(mode, storedSize));
+  setInt64(view, at + ATTR.atime, atime.seconds);
+  setInt64(view, at + ATTR.mtime, mtime.seconds);
+  setInt64(view, at + ATTR.ctime, ctime.seconds);
+  view.setUint32(at + ATTR.atimeNs, atime.nanoseconds, true);
+  view.setUint32(at + ATTR.mtimeNs, mtime.nanoseconds, true);
+  view.setUint32(at + ATTR.ctimeNs, ctime.nanoseconds, true);
+  view.setUint32(at + ATTR.mode, mode, true);
+  view.setUint32(at + ATTR.nlink, nlink, true);
+  view.setUint32(at + ATTR.uid, uid, true);
+  view.setUint32(at + ATTR.gid, gid, true);
+  view.setUint32(at + ATTR.rdev, deviceNumber(presenter.filesystem, node, mode), true);
+  view.setUint32(at + ATTR.blksize, PREFERRED_READ, true);
+  return mode;
+}
+
+function writeEntry(view: DataView, at: number, presenter: Presenter, node: number): number {
+  setInt64(view, at + ENTRY_OUT.nodeId, presenter.idOf(node));
+  view.setUint32(at + ENTRY_OUT.entryValid, VALID_SECONDS, true);
+  view.setUint32(at + ENTRY_OUT.attrValid, VALID_SECONDS, true);
+  return writeAttributes(view, at + ENTRY_OUT.attr, presenter, node);
+}
+
+export function attributesReply(presenter: Presenter, node: number): Message {
+  const reply = Message.take();
+  const at = reply.add(ATTR_OUT.length);
+  reply.view.setUint32(at + ATTR_OUT.attrValid, VALID_SECONDS, true);
+  writeAttributes(reply.view, at + ATTR_OUT.attr, presenter, node);
+  return reply;
+}
+
+/** With no node, the kernel remembers that the name does not exist. */
+export function entryReply(presenter: Presenter, node: number | undefined): Message {
+  const reply = Message.take();
+  const at = reply.add(ENTRY_OUT.length);
+  if (node === undefined) reply.view.setUint32(at + ENTRY_OUT.entryValid, VALID_SECONDS, true);
+  else writeEntry(reply.view, at, presenter, node);
+  return reply;
+}
+
+const DOTS: Range[] = [1, 2].map((end) => ({ memory: Buffer.from(".."), start: 0, end }));
+
+export interface ListRequest {
+  folder: number;
+  offset: number;
+  size: number;
+  /** With each entry's attributes, which saves the kernel a lookup for each. */
+  isPlus: boolean;
+}
+
+export function listReply(
+  presenter: Presenter,
+  listing: Listing,
+  { folder, offset, size, isPlus }: ListRequest,
+): Message {
+  const reply = Message.take(size);
+  const { view } = reply;
+  const entryLength = isPlus ? ENTRY_OUT.length : 0;
+  for (let position = offset; position < DOTS.length + listing.length; position++) {
+    const index = position - DOTS.length;
+    const { memory, start, end } = DOTS[position] ?? listing.name(index);
+    const length = entryLength + DIRENT.length + roundUp(end - start, 8);
+    if (reply.length + length > OUT_HEADER.length + size) break;
+
+    const at = reply.add(length) + entryLength;
+    let node = position === 1 && folder !== presenter.root ? presenter.filesystem.parent(folder) : folder;
+    let mode: number = TYPE.dir;
+    if (index >= 0) {
+      node = listing.node(index);
+      mode = isPlus ? writeEntry(view, at - entryLength, presenter, node) : presenter.attributes(node).mode;
+    }
+    setInt64(view, at + DIRENT.ino, presenter.idOf(node));
+    setInt64(view, at + DIRENT.nextOffset, position + 1);
+    view.setUint32(at + DIRENT.nameLength, end - start, true);
+    view.setUint32(at + DIRENT.type, (mode & TYPE_MASK) >> 12, true);
+    copyShort(memory, start, end, reply.bytes, at + DIRENT.length);
+  }
+  return reply;
+}
+
+export const STATFS_BLOCK = 4096;
+
+export function statfsReply({ filesystem: { totals } }: Presenter): Message {
+  const reply = Message.take();
+  const at = reply.add(STATFS_OUT.length);
+  // At least one block, or df leaves the mount out.
+  setInt64(reply.view, at + STATFS_OUT.blocks, Math.ceil(totals.bytes / STATFS_BLOCK) + totals.folders + 1);
+  setInt64(reply.view, at + STATFS_OUT.files, totals.entries + 1);
+  reply.view.setUint32(at + STATFS_OUT.blockSize, STATFS_BLOCK, true);
+  reply.view.setUint32(at + STATFS_OUT.nameLength, LONGEST_NAME, true);
+  reply.view.setUint32(at + STATFS_OUT.fragmentSize, STATFS_BLOCK, true);
+  return reply;
+}

@@ -1,0 +1,86 @@
+/** Requests in, replies out. It knows nothing of the device, so tests drive it with bytes alone. */
+import { constants } from "node:os";
+import { deferred } from "../base/async.js";
+import { viewOf } from "../base/bytes.js";
+import { Message } from "./message.js";
+import { Operations, type Outcome } from "./operations.js";
+import type { Presenter } from "./presenter.js";
+import { getUint64, IN_HEADER, OPCODE, OUT_HEADER, setInt64 } from "./protocol.js";
+
+const { EINTR, EINVAL, ENOSYS } = constants.errno;
+
+/** Nothing is written, so a request holds at most a name or two. The kernel wants room for an xattr all the same. */
+const REQUEST_ROOM = 0x11000;
+
+export class Server {
+  /** Each request is put here, and then announced to `serve`. */
+  readonly requests = Buffer.allocUnsafeSlow(REQUEST_ROOM);
+  /** Resolves once the kernel has been greeted. */
+  readonly ready: Promise<void>;
+  readonly #view = viewOf(this.requests);
+  readonly #operations: Operations;
+  /** The requests that are still to be answered, by their unique number. */
+  readonly #waiting = new Set<number>();
+
+  /** `send` must be done with the bytes when it returns. */
+  constructor(
+    private readonly presenter: Presenter,
+    private readonly send: (bytes: Buffer, length: number) => void,
+  ) {
+    const greeted = deferred();
+    this.ready = greeted.promise;
+    this.#operations = new Operations(presenter, greeted.resolve);
+  }
+
+  serve(length: number): void {
+    if (length < IN_HEADER.length) return;
+    const view = this.#view;
+    const opcode = view.getUint32(IN_HEADER.opcode, true);
+    const unique = getUint64(view, IN_HEADER.unique);
+    // Node numbers come from the index, so there is nothing to forget.
+    if (opcode === OPCODE.forget || opcode === OPCODE.batchForget) return;
+    if (opcode === OPCODE.interrupt) {
+      this.#finish(getUint64(view, IN_HEADER.length), EINTR);
+      return;
+    }
+    const outcome = this.#run(opcode, length);
+    if (outcome instanceof Promise) {
+      this.#waiting.add(unique);
+      outcome.then(
+        (result) => {
+          this.#finish(unique, result);
+        },
+        (error: unknown) => {
+          this.#finish(unique, this.presenter.errnoFor(error));
+        },
+      );
+    } else this.#reply(unique, outcome);
+  }
+
+  #run(opcode: number, length: number) {
+    const operation = this.#operations.table.get(opcode);
+    if (!operation) return ENOSYS;
+    if (length < IN_HEADER.length + operation.argumentLength) return EINVAL;
+    try {
+      const node = this.presenter.nodeOf(getUint64(this.#view, IN_HEADER.nodeId));
+      return operation.run({ node, bytes: this.requests, view: this.#view, length });
+    } catch (error) {
+      return this.presenter.errnoFor(error);
+    }
+  }
+
+  /** An interrupted request is answered at once. Its work runs on, and its result is dropped. */
+  #finish(unique: number, outcome: Outcome): void {
+    if (this.#waiting.delete(unique)) this.#reply(unique, outcome);
+    else if (typeof outcome !== "number") outcome.release();
+  }
+
+  #reply(unique: number, outcome: Outcome): void {
+    const reply = typeof outcome === "number" ? Message.take() : outcome;
+    reply.view.setUint32(0, reply.length, true);
+    reply.view.setInt32(OUT_HEADER.error, typeof outcome === "number" ? -outcome : 0, true);
+    setInt64(reply.view, OUT_HEADER.unique, unique);
+    this.send(reply.bytes, reply.length);
+    reply.release();
+  }
+}

@@ -1,0 +1,60 @@
+/** A whole process given over to one mount, in the foreground or the background. */
+import { mkdirSync, readdirSync, rmdirSync } from "node:fs";
+import { open } from "../archive/open.js";
+import { loadAddon } from "../base/addon.js";
+import { codeOf, placed, SeekfsError } from "../base/errors.js";
+import { printable } from "../base/text.js";
+import { announce } from "./farewell.js";
+import { mount } from "./mount.js";
+import { prepareMountPoint } from "./mount-point.js";
+import type { Observer, Order } from "./order.js";
+
+const STOPPING_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** A folder that is there already may be what a killed process left. */
+function makeFolder(folder: string): boolean {
+  try {
+    mkdirSync(folder);
+    return true;
+  } catch (cause) {
+    if (codeOf(cause) === "EEXIST") return false;
+    const { problem } = placed(cause, {}) as SeekfsError;
+    throw new SeekfsError("ERR_MOUNT", `cannot make this folder: ${problem}`, { archive: folder, remedy: "Name one" });
+  }
+}
+
+/** Resolves when the mount has ended and all is tidy. `stop` ends it early, and a signal fires `stop`. */
+export async function serve(order: Order, observer: Observer, stop = new AbortController()): Promise<void> {
+  const { onProgress, onWarning, onError } = observer;
+  const { signal } = stop;
+  for (const name of STOPPING_SIGNALS)
+    process.once(name, () => {
+      stop.abort(name);
+    });
+  await loadAddon();
+  // Before the scan, which may take minutes.
+  if (!order.makesFolder) await prepareMountPoint(order.folder);
+  const archive = await open(order.archive, { ...order.open, signal, onProgress, onWarning });
+  let madeFolder: string | undefined;
+  try {
+    const isNew = order.makesFolder && makeFolder(order.folder);
+    const mountPoint = await prepareMountPoint(order.folder);
+    if (isNew) madeFolder = mountPoint;
+    if (readdirSync(mountPoint).length > 0)
+      onWarning(`${printable(order.folder)} is not empty: its files are hidden until it is unmounted`);
+    const mounted = await mount(archive, mountPoint, { ...order.mount, onError });
+    if (mounted.device) announce(mounted.device);
+    const unmount = () => void mounted.unmount({ force: true }).catch(onError);
+    signal.addEventListener("abort", unmount);
+    if (signal.aborted) unmount();
+    else observer.onReady(mountPoint);
+    await mounted.closed;
+  } finally {
+    await archive.close();
+    try {
+      if (madeFolder) rmdirSync(madeFolder);
+    } catch {
+      // Someone is using it again.
+    }
+  }
+}
