@@ -1,0 +1,42 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import globals from "globals";
+import ts from "typescript-eslint";
+
+/** A folder imports only from those before it. */
+const LAYERS = ["base", "source", "codec", "format", "tree", "index-file", "archive", "write", "fuse", "cli"];
+
+const importsPointLeft = LAYERS.map((layer, index) => ({
+  files: [`src/${layer}/**`],
+  rules: {
+    "no-restricted-syntax": [
+      "error",
+      {
+        selector: `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration) > Literal.source[value=/^(\\.\\.\\W)+(${[...LAYERS.slice(index + 1), "index\\.js"].join("|")})/]`,
+        message: `src/${layer} may import only from the folders before it: see docs/architecture.md.`,
+      },
+    ],
+  },
+}));
+
+export default defineConfig(
+  { ignores: ["dist"] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ["src/**"],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      // With noUncheckedIndexedAccess, this is how code says that it has checked an index.
+      "@typescript-eslint/no-non-null-assertion": "off",
+      "@typescript-eslint/no-confusing-void-expression": [
+        "error",
+        { ignoreArrowShorthand: true, ignoreVoidOperator: true },
+      ],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+    },
+  },
+  importsPointLeft,
+);

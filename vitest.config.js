@@ -1,0 +1,19 @@
+import { defineConfig } from "vitest/config";
+
+const project = (name, include, settings) => ({ extends: true, test: { name, include, ...settings } });
+
+/** These need programs from outside Node, so `npm test` leaves them out. */
+const OUTSIDE = ["test/interop/**", "test/native/**"];
+
+export default defineConfig({
+  test: {
+    testTimeout: 30_000,
+    hookTimeout: 30_000,
+    setupFiles: "test/support/setup.js",
+    projects: [
+      project("tuned", ["test/**/*.test.js"], { exclude: OUTSIDE }),
+      project("interop", ["test/interop/**/*.test.js"], { testTimeout: 120_000 }),
+      project("native", ["test/native/**/*.test.js"]),
+    ],
+  },
+});
