@@ -31,10 +31,9 @@ export default defineConfig(
     rules: {
       // With noUncheckedIndexedAccess, this is how code says that it has checked an index.
       "@typescript-eslint/no-non-null-assertion": "off",
-      "@typescript-eslint/no-confusing-void-expression": [
-        "error",
-        { ignoreArrowShorthand: true, ignoreVoidOperator: true },
-      ],
+      // Callbacks are often one expression, and `void` marks a result that is dropped on purpose.
+      "@typescript-eslint/no-confusing-void-expression": "off",
+      "@typescript-eslint/no-meaningless-void-operator": "off",
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
     },
   },

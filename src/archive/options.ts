@@ -54,7 +54,7 @@ export function checkOptions(options: OpenOptions): void {
   checkCount("cacheSize", options.cacheSize);
   checkCount("threads", options.threads, 1);
   checkCount("spacing", options.spacing, 1);
-  for (const [name, limit] of Object.entries(limitsOf(options)))
+  for (const [name, limit] of Object.entries({ ...limitsOf(options) }))
     if (limit !== Infinity) checkCount(`limits.${name}`, limit);
 }
 

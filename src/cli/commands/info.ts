@@ -14,9 +14,8 @@ function indexText({ index: { place, path, size, scanned }, size: archiveSize }:
 }
 
 function factText(name: string, value: string | number | boolean): string {
-  return name === "mtime" && typeof value === "number"
-    ? ((new Date(value * 1000).toJSON() as string | null) ?? "")
-    : String(value);
+  const time = new Date(name === "mtime" ? Number(value) * 1000 : NaN);
+  return Number.isNaN(time.getTime()) ? String(value) : time.toISOString();
 }
 
 function describe(info: ArchiveInfo): string {
