@@ -1,0 +1,49 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { opened, xattrsOf } from "./reading.js";
+
+const fixture = (name) => new URL(`../../fixtures/${name}`, import.meta.url);
+const MANIFEST = JSON.parse(readFileSync(fixture("manifest.json"), "utf8"));
+const WITHOUT_DATA = MANIFEST.filter(({ path }) => !path.startsWith("sample/data"));
+
+async function manifestOf(archive) {
+  const rows = [];
+  for await (const { path, type, mode, mtimeMs, size, nlink } of archive.walk()) {
+    const row = { path, type, mode: (mode & 0o7777).toString(8), mtime: mtimeMs / 1000 };
+    if (type === "symlink") row.target = await archive.readlink(path);
+    const content = type === "file" && (await archive.readFile(path));
+    rows.push(content ? { ...row, size, nlink, sha256: createHash("sha256").update(content).digest("hex") } : row);
+  }
+  return rows;
+}
+
+/** A zip has no hard links, and this one's times are in no zone. */
+const asInZip = (row) => ({ ...row, mtime: new Date("2023-11-14T22:13:20") / 1000, nlink: row.nlink && 1 });
+
+test.each([
+  ["sample.tar.gz", MANIFEST],
+  ["sample.zip", MANIFEST.map(asInZip)],
+  ["sample.tar", WITHOUT_DATA],
+  ["bsdtar.tar.gz", WITHOUT_DATA],
+])("%s holds what the manifest says, by a scan and by its index", async (name, manifest) => {
+  for (const scanned of [true, false]) {
+    const { archive, warnings } = await opened(fixture(name));
+    expect(archive.info().index.scanned).toBe(scanned);
+    expect(await manifestOf(archive)).toEqual(manifest);
+    expect(warnings).toEqual([]);
+  }
+});
+
+test("sample.tar.gz keeps its xattr and its holes", async () => {
+  const { archive } = await opened(fixture("sample.tar.gz"), { index: false });
+  expect(await xattrsOf(archive, "sample/docs/guide.txt")).toEqual({ "user.comment": "an extended attribute" });
+  const { blocks, size } = await archive.stat("sample/data/sparse.bin");
+  expect(blocks * 512).toBeLessThan(size / 2);
+});
+
+test("README.txt.gz is one file", async () => {
+  const { archive } = await opened(fixture("README.txt.gz"));
+  const { sha256 } = MANIFEST.find(({ path }) => path === "sample/README.txt");
+  expect(await manifestOf(archive)).toMatchObject([{ path: "README.txt", sha256 }]);
+});

@@ -1,0 +1,317 @@
+import { describe, expect, test } from "vitest";
+import { base256, END_MARKER, headerOf, MTIME, numberField, paxRecords, tarOf } from "../support/tar.js";
+import { DIR, failure, flipped, latin1, opened, testEach, textAt, virtualSource, xattrsOf } from "./reading.js";
+
+const GiB = 2 ** 30;
+const LONG = "n".repeat(300);
+const A = { path: "a", content: "first" };
+const B = { path: "b", content: "second" };
+const BOTH = { a: "first", b: "second" };
+const globalHeader = (records) => ({ path: "pax_global_header", type: "g", content: paxRecords(records) });
+const times = (atimeAt, ctimeAt) => ({ [atimeAt]: numberField(1000, 12), [ctimeAt]: numberField(2000, 12) });
+
+describe("dialects", () =>
+  testEach([
+    ...["v7", "ustar", "gnu", "star"].map((dialect) => ({
+      why: `${dialect} gives content, mode, owner and time`,
+      input: tarOf([
+        { ...A, dialect, mode: 0o4750, uid: 12, gid: 34 },
+        { ...B, dialect },
+      ]),
+      tree: BOTH,
+      stats: { a: { mode: 0o104750, uid: 12, gid: 34, size: 5, mtimeMs: MTIME * 1000 } },
+    })),
+    {
+      why: "v7 marks a folder by its slash alone",
+      input: tarOf([{ path: "d/", type: "\0", dialect: "v7" }]),
+      tree: { d: DIR },
+    },
+    { why: "v7 has no prefix", input: tarOf([{ ...A, dialect: "v7", prefix: "junk" }]), tree: { a: "first" } },
+    {
+      why: "old writers pad numbers with spaces",
+      input: tarOf([{ ...A, size: "          5 ", mode: "   600 " }]),
+      tree: { a: "first" },
+      stats: { a: { mode: 0o100600 } },
+    },
+    { why: "Sun's tar sums bytes as signed", input: tarOf([{ path: "é", signedChecksum: true }]), tree: { é: "" } },
+    {
+      why: "ustar joins a full prefix to a full name",
+      input: tarOf([{ prefix: "p".repeat(155), path: "n".repeat(100) }]),
+      tree: { ["p".repeat(155)]: DIR, [`${"p".repeat(155)}/${"n".repeat(100)}`]: "" },
+    },
+    {
+      why: "GNU keeps times where ustar has its prefix",
+      input: tarOf([{ ...A, dialect: "gnu", raw: times(345, 357) }]),
+      tree: { a: "first" },
+      stats: { a: { atimeMs: 1e6, ctimeMs: 2e6 } },
+    },
+    {
+      why: "old Go wrote a prefix under GNU's magic",
+      input: tarOf([{ ...A, dialect: "gnu", prefix: "p" }]),
+      tree: { p: DIR, "p/a": "first" },
+    },
+    {
+      why: "star keeps times after a shorter prefix",
+      input: tarOf([{ ...A, dialect: "star", prefix: "p".repeat(131), raw: times(476, 488) }]),
+      stats: { [`${"p".repeat(131)}/a`]: { atimeMs: 1e6, ctimeMs: 2e6 } },
+    },
+    {
+      why: "GNU's long name and link apply to one member",
+      input: tarOf([
+        { path: LONG, target: `${LONG}!`, dialect: "gnu" },
+        { path: "s", target: "t" },
+      ]),
+      tree: { [LONG]: `-> ${LONG}!`, s: "-> t" },
+    },
+    {
+      why: "a hard link can have a long target",
+      input: tarOf([
+        { ...A, path: LONG },
+        { path: "l", type: "link", target: LONG },
+      ]),
+      tree: { [LONG]: "first", l: "first" },
+    },
+    {
+      why: "base 256 gives sizes, large ids and negative times",
+      input: tarOf([{ ...A, size: base256(5, 12), uid: 4e9, gid: 3e9, mtime: -86400 }, B]),
+      tree: BOTH,
+      stats: { a: { uid: 4e9, gid: 3e9, mtimeMs: -864e5 } },
+    },
+    {
+      why: "--encoding recodes a header's names but not pax's",
+      input: tarOf([
+        { path: latin1("é"), target: latin1("ü") },
+        { path: "x", pax: { path: "ñ" } },
+      ]),
+      options: { encoding: "latin1" },
+      tree: { é: "-> ü", ñ: "" },
+    },
+  ]));
+
+describe("pax", () =>
+  testEach([
+    {
+      why: "records beat the header, for one member",
+      input: tarOf([{ path: "x", target: "y", pax: { path: LONG, linkpath: "a=b\nc", uid: 5e6, gid: 6e6 } }, B]),
+      tree: { [LONG]: "-> a=b\nc", b: "second" },
+      stats: { [LONG]: { uid: 5e6, gid: 6e6 }, b: { uid: 0 } },
+    },
+    { why: "the size also finds the next header", input: tarOf([{ ...A, size: 0, pax: { size: 5 } }, B]), tree: BOTH },
+    {
+      why: "times keep their nanoseconds, before 1970 too",
+      input: tarOf([{ ...A, pax: { mtime: "1700000000.1234567899", atime: "-1.25", ctime: "7" } }]),
+      stats: { a: { mtimeNs: 1700000000123456789n, atimeNs: -1250000000n, ctimeNs: 7000000000n } },
+    },
+    {
+      why: "a senseless time is dropped",
+      input: tarOf([{ ...A, pax: { mtime: "soon" } }]),
+      stats: { a: { mtimeMs: MTIME * 1000 } },
+    },
+    {
+      why: "global records add up, and apply to every later member",
+      input: tarOf([A, globalHeader({ uid: 7 }), B, globalHeader({ gid: 8 }), { path: "c" }, { path: "d" }]),
+      stats: { a: { uid: 0 }, b: { uid: 7, gid: 0 }, c: { uid: 7, gid: 8 }, d: { uid: 7, gid: 8 } },
+    },
+    {
+      why: "a member overrides a global record, or takes it back",
+      input: tarOf([
+        globalHeader({ uid: 7 }),
+        { ...A, pax: { uid: 9 } },
+        { ...B, uid: 3, pax: { uid: "" } },
+        { path: "c" },
+      ]),
+      stats: { a: { uid: 9 }, b: { uid: 3 }, c: { uid: 7 } },
+    },
+    {
+      why: "git's global comment is no member",
+      input: tarOf([globalHeader({ comment: "0123abcd" }), A]),
+      tree: { a: "first" },
+    },
+    { why: "a global size applies to no member", input: tarOf([globalHeader({ size: 1 }), A, B]), tree: BOTH },
+    {
+      why: "Solaris writes X for x",
+      input: tarOf([{ path: "x", type: "X", content: paxRecords({ path: "z" }) }, A]),
+      tree: { z: "first" },
+    },
+    {
+      why: "a record with a wrong length is refused",
+      input: tarOf([{ path: "x", type: "x", content: "99 path=z\n" }, A]),
+      error: failure("ERR_DAMAGED", /invalid record/),
+    },
+    {
+      why: "a size that is no number is refused",
+      input: tarOf([{ ...A, pax: { size: "5x" } }]),
+      error: failure("ERR_DAMAGED", /size as "5x"/),
+    },
+    {
+      why: "a huge record is refused before it is read",
+      input: tarOf([{ path: "x", type: "x", size: GiB }]),
+      error: failure("ERR_LIMIT", /--max-record/),
+    },
+  ]));
+
+describe("types", () =>
+  testEach([
+    {
+      why: "devices and pipes keep their type and numbers",
+      input: tarOf([
+        { path: "c", type: "char", major: 1, minor: 3 },
+        { path: "b", type: "block", pax: { "SCHILY.devmajor": 8, "SCHILY.devminor": 256 } },
+        { path: "p", type: "fifo" },
+      ]),
+      tree: { c: "<char>", b: "<block>", p: "<fifo>" },
+      stats: { c: { rdev: 0x103 }, b: { rdev: 0x100800 } },
+    },
+    {
+      why: "contiguous and unknown types are files",
+      input: tarOf([
+        { ...A, type: "7" },
+        { ...B, type: "Q" },
+      ]),
+      tree: BOTH,
+    },
+    {
+      why: "a folder may have a size and no data",
+      input: tarOf([{ path: "d/", size: 4096 }, A]),
+      tree: { d: DIR, a: "first" },
+    },
+    {
+      why: "a hard link may have a size and no data",
+      input: tarOf([A, { path: "l", type: "link", target: "a", size: 5 }, B]),
+      tree: { ...BOTH, l: "first" },
+    },
+    {
+      why: "a hard link may carry its data again",
+      input: tarOf([A, { ...A, path: "l", type: "link", target: "a" }, B]),
+      tree: { ...BOTH, l: "first" },
+    },
+    {
+      why: "an incremental dump's folder has a listing to skip",
+      input: tarOf([
+        { path: "d/", type: "D", content: "Ya\0\0", dialect: "gnu" },
+        { ...A, path: "d/a" },
+      ]),
+      tree: { d: DIR, "d/a": "first" },
+    },
+    { why: "a volume label is no member", input: tarOf([{ path: "Backup 1", type: "V" }, A]), tree: { a: "first" } },
+    {
+      why: "a member from an earlier volume is warned about",
+      input: tarOf([{ ...A, type: "M" }, B]),
+      tree: BOTH,
+      warnings: [/"a" continues from an earlier volume/],
+    },
+  ]));
+
+describe("xattrs", () => {
+  for (const { why, pax, want } of [
+    {
+      why: "star's hold any bytes, or none",
+      pax: { "SCHILY.xattr.user.a": latin1("\0\n\xff"), "SCHILY.xattr.user.b": "" },
+      want: { "user.a": "\0\n\xff", "user.b": "" },
+    },
+    { why: "GNU tar escapes = and % in a name", pax: { "SCHILY.xattr.user.a%3D%25": "v" }, want: { "user.a=%": "v" } },
+    {
+      why: "libarchive's two copies count once",
+      pax: { "LIBARCHIVE.xattr.user.a%20b": "aGk", "SCHILY.xattr.user.a%20b": "hi" },
+      want: { "user.a b": "hi" },
+    },
+    {
+      why: "Red Hat has a key for SELinux",
+      pax: { "RHT.security.selinux": "label" },
+      want: { "security.selinux": "label" },
+    },
+  ])
+    test(why, async () => {
+      const { archive } = await opened(tarOf([{ ...A, pax }, B]));
+      expect(await xattrsOf(archive, "a")).toEqual(want);
+      expect(await xattrsOf(archive, "b")).toEqual({});
+    });
+});
+
+const WHOLE = tarOf([A, B]);
+const JOINED = Buffer.concat([tarOf([A]), Buffer.alloc(8192), tarOf([B])]);
+
+describe("the end", () =>
+  testEach([
+    { why: "a missing marker is no error", input: tarOf([A, B], { end: "" }), tree: BOTH },
+    { why: "nor is half a marker", input: WHOLE.subarray(0, -512), tree: BOTH },
+    { why: "nor is the last member's missing padding", input: WHOLE.subarray(0, 1536 + 6), tree: BOTH },
+    { why: "bytes after the marker are ignored", input: Buffer.concat([WHOLE, Buffer.alloc(600, "junk")]), tree: BOTH },
+    {
+      why: "a header after the marker is warned about",
+      input: JOINED,
+      tree: { a: "first" },
+      warnings: [/--ignore-zeros/],
+    },
+    { why: "ignoreZeros reads on", input: JOINED, options: { ignoreZeros: true }, tree: BOTH },
+    { why: "a marker alone is an empty tar", input: END_MARKER, options: { name: "empty.tar" }, tree: {} },
+  ]));
+
+describe("damage", () => {
+  for (const { why, input, code, problem } of [
+    {
+      why: "a cut in a header",
+      input: WHOLE.subarray(0, 1024 + 200),
+      code: "ERR_TRUNCATED",
+      problem: "inside a header",
+    },
+    {
+      why: "a cut after an extension",
+      input: tarOf([A, { path: LONG }]).subarray(0, 2048),
+      code: "ERR_TRUNCATED",
+      problem: "inside a header",
+    },
+    {
+      why: "an extension before the end marker",
+      input: tarOf([A, { path: "x", type: "L", content: "z" }]),
+      code: "ERR_DAMAGED",
+      problem: "no member after it",
+    },
+    {
+      why: "a wrong checksum",
+      input: flipped(WHOLE, 1024),
+      code: "ERR_DAMAGED",
+      problem: "checksum \\(at byte 1024\\)",
+    },
+    { why: "a negative size", input: tarOf([A, { ...B, size: -512 }]), code: "ERR_DAMAGED", problem: "invalid size" },
+    {
+      why: "a size that is not octal",
+      input: tarOf([A, { ...B, size: "12x" }]),
+      code: "ERR_DAMAGED",
+      problem: "invalid size",
+    },
+  ])
+    testEach([
+      { why: `${why} is refused`, input, error: failure(code, `${problem}.*--salvage`) },
+      {
+        why: `salvage serves what is before ${why}`,
+        input,
+        options: { salvage: true },
+        tree: { a: "first" },
+        warnings: [problem],
+      },
+    ]);
+
+  test("a member that is cut is refused by name, and salvage reads up to the cut", async () => {
+    const input = WHOLE.subarray(0, 1536 + 3);
+    await expect(opened(input)).rejects.toMatchObject(failure("ERR_TRUNCATED", /"b".*--salvage/));
+    const { archive } = await opened(input, { salvage: true });
+    expect(await textAt(archive, "b", 0, 3)).toBe("sec");
+    await expect(archive.readFile("b")).rejects.toMatchObject({ code: "ERR_TRUNCATED", member: "b" });
+  });
+});
+
+const HUGE = 9 * GiB;
+
+for (const { why, header } of [
+  { why: "base 256", header: headerOf({ path: "huge", size: HUGE + 4, dialect: "gnu" }) },
+  { why: "a pax record", header: tarOf([{ path: "huge", pax: { size: HUGE + 4 } }], { end: "" }) },
+  { why: "twelve octal digits", header: headerOf({ path: "huge", size: (HUGE + 4).toString(8) }) },
+])
+  test(`a member past 8 GiB, with its size in ${why}, is stepped over and read`, async () => {
+    const source = virtualSource([header, HUGE, Buffer.from("tail"), 508, tarOf([B])]);
+    const { archive } = await opened(source);
+    expect(await textAt(archive, "huge", HUGE - 1, 100)).toBe("\0tail");
+    expect(await archive.readFile("b", "utf8")).toBe("second");
+    expect(source.bytesRead).toBeLessThan(HUGE / 100);
+  });
