@@ -1,5 +1,5 @@
 /** The indexes that were saved without being asked for. They hold pieces of archives, so only the user can read them. */
-import { type BigIntStats, mkdirSync, readdirSync, rmSync, statSync, utimesSync } from "node:fs";
+import { type BigIntStats, chmodSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { loadAddon } from "../base/addon.js";
 import { crc32 } from "../base/crc32.js";
@@ -27,10 +27,10 @@ export function cachePathFor(fingerprint: Fingerprint, options: TreeOptions, sta
   return join(cacheFolder(), `${fingerprint.size.toString(16)}-${hashes.join("")}${INDEX_SUFFIX}`);
 }
 
-/** The time of a file in the cache is that of its last use. */
+/** A file's ctime marks its last use. Its mtime must stay, or whoever has it open would take it for changed. */
 export function noteUse(path: string): void {
   try {
-    utimesSync(path, new Date(), new Date());
+    chmodSync(path, 0o600);
   } catch {
     // A read-only cache still serves.
   }
@@ -48,7 +48,7 @@ function filesInCache(suffix: string) {
     .flatMap((name) => {
       const path = join(cacheFolder(), name);
       const stats = statSync(path, { throwIfNoEntry: false });
-      return stats?.isFile() ? { path, size: stats.size, lastUsed: stats.mtime } : [];
+      return stats?.isFile() ? { path, size: stats.size, lastUsed: stats.ctime } : [];
     })
     .sort((a, b) => b.lastUsed.getTime() - a.lastUsed.getTime());
 }
