@@ -102,7 +102,7 @@ class Scanner {
     else if (type !== "A") {
       // A second header of a kind replaces the first, but global records add up.
       parseRecords(data, (extensions.records = new Map(this.#globals)), offset);
-      if (type === "g") this.#globals = relevant(extensions.records, this.context);
+      if (type === "g") extensions.records = this.#globals = relevant(extensions.records, this.context);
     }
     this.#awaitsMember = type !== "g";
   }
