@@ -35,7 +35,7 @@ export class TreeBuilder {
 
     const target = entry.linkTo && this.#findFile(entry.linkTo);
     if (target === NONE) {
-      if (!Buffer.concat(this.#components(path)).equals(Buffer.concat(this.#components(entry.linkTo!))))
+      if (this.#keyOf(path) !== this.#keyOf(entry.linkTo!))
         this.warn(`${quote(path)} is left out: it is a hard link to ${quote(entry.linkTo!)}, which is no earlier file`);
       return;
     }
@@ -122,6 +122,13 @@ export class TreeBuilder {
         throw overLimit(this.limits, "depth", `${quote(path)} lies too deep`);
     }
     return components;
+  }
+
+  /** Equal for all spellings of one path. */
+  #keyOf(path: Uint8Array): string {
+    return this.#components(path)
+      .map((name) => Buffer.from(name).toString("latin1"))
+      .join("/");
   }
 
   /** The link under which a path holds something other than a folder. */
