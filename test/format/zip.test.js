@@ -45,7 +45,7 @@ describe("layout", () =>
 
 describe("sizes past the format's fields", () => {
   test("a count wraps at 65,536 without Zip64", async () => {
-    const [local, data, , record] = zipParts([{ path: "00000", content: "x" }]);
+    const [, local, data, , record] = zipParts([{ path: "00000", content: "x" }]);
     const count = 0x10000 + 2;
     const directory = Buffer.alloc(record.length * count, record);
     for (let index = 0; index < count; index++)

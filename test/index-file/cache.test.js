@@ -1,10 +1,13 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeEach, expect, test, vi } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
+import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { clearCache, listCache } from "../../src/index.js";
 import { opened } from "../format/reading.js";
 import { scratchFile } from "../support/scratch.js";
-import { archiveFile, setTime, TREE, useEmptyCache, visit } from "./indexes.js";
+import { archiveFile, TREE, useEmptyCache, visit } from "./indexes.js";
+
+const CLOCK_GRAIN_MS = 20;
 
 let folder;
 beforeEach(() => void (folder = useEmptyCache()));
@@ -18,10 +21,8 @@ test("only the user can read the cache", async () => {
 
 test("past its cap, the least recently used index goes", async () => {
   const [used, unused, added] = [archiveFile(), archiveFile(), archiveFile()];
-  const { path, size } = await visit(used);
-  setTime(path, 1000);
-  setTime((await visit(unused)).path, 2000);
-  await visit(used);
+  const { size } = await visit(used);
+  for (const path of [unused, used]) await sleep(CLOCK_GRAIN_MS).then(() => visit(path));
   vi.stubEnv("SEEKFS_CACHE_LIMIT", String(Math.round(size * 2.5)));
   await visit(added);
   expect((await cachedArchives()).sort()).toEqual([used, added].sort());
@@ -34,13 +35,16 @@ test("the newest index stays, whatever its size", async () => {
   expect(await cachedArchives()).toEqual([paths[1]]);
 });
 
-test("an abandoned temporary file goes, and one that is being written stays", async () => {
+test("a temporary file stays until it is old enough to be abandoned", async () => {
   await visit(archiveFile());
-  const files = [join(folder, ".old.tmp"), join(folder, ".new.tmp")];
-  for (const file of files) writeFileSync(file, "");
-  setTime(files[0], 1000);
+  const temporary = join(folder, ".index.tmp");
+  writeFileSync(temporary, "");
   await visit(archiveFile());
-  expect(files.map((file) => existsSync(file))).toEqual([false, true]);
+  expect(existsSync(temporary)).toBe(true);
+  vi.setSystemTime(Date.now() + 2 * 60 * 60 * 1000);
+  onTestFinished(() => void vi.useRealTimers());
+  await visit(archiveFile());
+  expect(existsSync(temporary)).toBe(false);
 });
 
 test("if the cache cannot be written, the index lives in memory", async () => {
@@ -57,10 +61,11 @@ test("opens at the same time leave one whole index", async () => {
   expect(await visit(path)).toMatchObject({ scanned: false, tree: TREE });
 });
 
-test("clearing removes only indexes, and disturbs no open archive", async () => {
+test("clearing removes only indexes, and neither it nor another open disturbs an open archive", async () => {
   const path = archiveFile(readFileSync(new URL("../../fixtures/sample.tar.gz", import.meta.url)));
   await visit(path, { spacing: 65536 });
   const { archive } = await opened(path);
+  await sleep(CLOCK_GRAIN_MS).then(() => opened(path));
   writeFileSync(join(folder, "notes"), "");
   expect(await clearCache()).toMatchObject([{ archive: path }]);
   expect(readdirSync(folder)).toEqual(["notes"]);
