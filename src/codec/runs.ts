@@ -31,7 +31,8 @@ export class Runs {
   /** By the span's first block. */
   readonly #paused = new Shelf<Run>((run) => run.decoding?.close());
   readonly #idle = new Condition();
-  #decoderSize = 0;
+  /** A guess until a decoder has run, so that the first burst of readers keeps to the budget too. */
+  #decoderSize = 4 * BLOCK_SIZE;
   #isClosed = false;
 
   constructor(

@@ -1,9 +1,13 @@
 /** Decides where a scan cuts. Closer checkpoints make reads quicker and the index larger, so by default they come as
  * often as the index's share of the archive allows. */
+import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
 
 /** Data that compresses extremely well earns no checkpoints, yet it still takes time to decode. */
 const WIDEST = 256;
+
+/** Nobody reads less than a page, and each span costs a job, a checkpoint and a block of the cache. */
+const NARROWEST = 4 * KiB;
 
 export class Spacing {
   /** No span is cut before it has this many plain bytes. */
@@ -18,7 +22,7 @@ export class Spacing {
     private readonly method: Method,
     private readonly fixed?: number,
   ) {
-    this.#least = fixed ?? method.spacing;
+    this.#least = Math.max(fixed ?? method.spacing, NARROWEST);
     this.#cost = method.spacing / 256;
   }
 
