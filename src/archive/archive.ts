@@ -5,7 +5,7 @@ import type { Xattr } from "../format/entry.js";
 import { type AsBytes, type AsText, FileHandle, type ReadStreamOptions, readWhole, streamOf } from "./file-handle.js";
 import { readTarget, type View } from "./filesystem.js";
 import type { ArchiveInfo } from "./info.js";
-import { bytesOf, type Located, type Path, resolve } from "./paths.js";
+import { type Located, memberOf, type Path, resolve } from "./paths.js";
 import { Entry, Stats } from "./stats.js";
 import { below, isFolder, matches, select } from "./walk.js";
 
@@ -29,8 +29,8 @@ export interface ReaddirOptions {
 type AsBuffer = "buffer" | { encoding: "buffer" };
 type AsString = BufferEncoding | { encoding?: BufferEncoding };
 
-function encoded(bytes: Buffer, options: NameEncoding | { encoding?: NameEncoding } = {}): Buffer | string {
-  const encoding = typeof options === "string" ? options : options.encoding;
+function encoded(bytes: Buffer, options?: NameEncoding | { encoding?: NameEncoding } | null): Buffer | string {
+  const encoding = typeof options === "string" ? options : options?.encoding;
   return encoding === "buffer" ? Buffer.from(bytes) : bytes.toString(encoding);
 }
 
@@ -65,12 +65,12 @@ export class Archive {
   /** In archive order. */
   readdir(
     path?: Path,
-    options?: BufferEncoding | (ReaddirOptions & AsString & { withFileTypes?: false }),
+    options?: BufferEncoding | (ReaddirOptions & AsString & { withFileTypes?: false }) | null,
   ): Promise<string[]>;
   readdir(path: Path, options: ReaddirOptions & { withFileTypes: true }): Promise<Entry[]>;
   readdir(path: Path, options: "buffer" | (ReaddirOptions & AsBuffer)): Promise<Buffer[]>;
-  readdir(path: Path = "", options: NameEncoding | ReaddirOptions = {}): Promise<(string | Buffer | Entry)[]> {
-    const { withFileTypes = false, recursive = false } = typeof options === "string" ? {} : options;
+  readdir(path: Path = "", options?: NameEncoding | ReaddirOptions | null): Promise<(string | Buffer | Entry)[]> {
+    const { withFileTypes = false, recursive = false } = typeof options === "string" ? {} : (options ?? {});
     return this.#inFolder(path, async (folder) => {
       const start = folder.path.length && folder.path.length + 1;
       const results = [];
@@ -100,7 +100,11 @@ export class Archive {
   readFile(path: Path, options?: AsBytes): Promise<Buffer>;
   readFile(path: Path, options: AsText): Promise<string>;
   async readFile(path: Path, options?: AsBytes | AsText): Promise<Buffer | string> {
-    return readWhole(await this.open(path), options);
+    try {
+      return await readWhole(await this.open(path), options);
+    } catch (error) {
+      throw this.#placed(error, path);
+    }
   }
 
   open(path: Path, flags = "r"): Promise<FileHandle> {
@@ -111,8 +115,10 @@ export class Archive {
       if (!stats.isFile())
         throw new SeekfsError("EINVAL", `this is a special file (${stats.type}), and has no content`);
       const content = await this.view.filesystem.content(node);
-      const readAt = (into: Uint8Array, offset: number) =>
-        this.session.isClosed ? Promise.reject(closedError()) : content.readAt(into, offset);
+      const readAt = async (into: Uint8Array, offset: number) => {
+        if (this.session.isClosed) throw this.#placed(closedError(), path);
+        return content.readAt(into, offset);
+      };
       return new FileHandle({ size: content.size, readAt }, stats);
     });
   }
@@ -124,6 +130,7 @@ export class Archive {
   /** Every entry, each folder before its children. Given paths or patterns, what they name and all that is below it. */
   async *walk(paths: Path | readonly Path[] = "", { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Entry> {
     try {
+      this.#check(signal);
       for await (const batch of select(this.view, [paths].flat())) {
         for (const found of batch) {
           this.#check(signal);
@@ -131,20 +138,25 @@ export class Archive {
         }
       }
     } catch (error) {
-      throw placed(error, { archive: this.session.label });
+      throw this.#placed(error);
     }
   }
 
   /** The paths that match. `*` matches within a name, leading dot included, and `**` across folders. */
   async *glob(patterns: string | readonly string[], { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<string> {
     const seen = new Set<string>();
-    for (const pattern of [patterns].flat()) {
-      for await (const found of matches(this.view, pattern)) {
-        this.#check(signal);
-        const path = found.path.toString();
-        if (!seen.has(path)) yield path;
-        if (Array.isArray(patterns)) seen.add(path);
+    try {
+      this.#check(signal);
+      for (const pattern of [patterns].flat()) {
+        for await (const found of matches(this.view, pattern)) {
+          this.#check(signal);
+          const path = found.path.toString();
+          if (!seen.has(path)) yield path;
+          if (Array.isArray(patterns)) seen.add(path);
+        }
       }
+    } catch (error) {
+      throw this.#placed(error);
     }
   }
 
@@ -169,6 +181,10 @@ export class Archive {
     if (this.session.isClosed) throw closedError();
   }
 
+  #placed(error: unknown, path?: Path): unknown {
+    return placed(error, { archive: this.session.label, member: memberOf(path) });
+  }
+
   #entry({ node, path }: Located): Entry {
     return new Entry(this.view.filesystem, node, path);
   }
@@ -182,7 +198,7 @@ export class Archive {
       this.#check();
       return await use(await resolve(this.view, path, followLast));
     } catch (error) {
-      throw placed(error, { archive: this.session.label, member: bytesOf(path).toString() });
+      throw this.#placed(error, path);
     }
   }
 

@@ -2,7 +2,7 @@
 import type { BigIntStats } from "node:fs";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { misuse } from "../base/errors.js";
+import { misuse, unsupported } from "../base/errors.js";
 import { openFile } from "../source/file.js";
 import { type ByteSource, inMemory } from "../source/source.js";
 
@@ -23,20 +23,21 @@ export interface Origin {
   close(): Promise<void>;
 }
 
-const pathOf = (input: string | URL) =>
-  input instanceof URL || input.startsWith("file://") ? fileURLToPath(input) : input;
+const pathOf = (input: string | URL) => (String(input).startsWith("file://") ? fileURLToPath(input) : String(input));
 
 export function labelOf(input: Input, name = "data"): string {
   return typeof input === "string" || input instanceof URL ? pathOf(input) : name;
 }
 
 function isSource(input: unknown): input is ByteSource {
-  const { size, readAt } = (input ?? {}) as Partial<ByteSource>;
-  return Number.isSafeInteger(size) && typeof readAt === "function";
+  const { size = -1, readAt } = (input ?? {}) as Partial<ByteSource>;
+  return Number.isSafeInteger(size) && size >= 0 && typeof readAt === "function";
 }
 
 export async function openOrigin(input: Input, name?: string): Promise<Origin> {
   const label = labelOf(input, name);
+  if (input instanceof URL && input.protocol !== "file:")
+    throw unsupported(`${input.protocol} URLs are not supported`, { remedy: "Save the archive to a file first" });
   if (typeof input === "string" || input instanceof URL) {
     const file = openFile(label);
     return {

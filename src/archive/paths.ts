@@ -1,14 +1,22 @@
 /** Resolves paths inside an archive. Nothing leads out of it: `..` stops at its root, where `/` starts. */
 import { isAscii, isUtf8 } from "node:buffer";
 import { asBuffer } from "../base/bytes.js";
-import { systemError } from "../base/errors.js";
+import { misuse, systemError } from "../base/errors.js";
 import { isType, TYPE } from "../format/entry.js";
 import { dotsIn, SLASH } from "../tree/names.js";
 import { type Filesystem, readTarget, type View } from "./filesystem.js";
 
 export type Path = string | Uint8Array;
 
-export const bytesOf = (path: Path) => (typeof path === "string" ? Buffer.from(path) : asBuffer(path));
+const isPath = (path: unknown): path is Path => typeof path === "string" || path instanceof Uint8Array;
+
+export function bytesOf(path: Path): Buffer {
+  if (!isPath(path)) throw misuse("a path must be a string or a Uint8Array");
+  return typeof path === "string" ? Buffer.from(path) : asBuffer(path);
+}
+
+/** What an error calls the path. */
+export const memberOf = (path: unknown) => (isPath(path) ? bytesOf(path).toString() : undefined);
 
 /** Linux's own limit. */
 const MOST_SYMLINKS = 40;

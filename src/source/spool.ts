@@ -42,6 +42,7 @@ export class Spool implements ByteSource {
 
   async readAt(into: Uint8Array, offset: number): Promise<number> {
     into = clipped(into, offset, this.size);
+    if (into.length === 0) return 0;
     const pieces = this.#pieces;
     const end = offset + into.length;
     const first = lastAtMost(offset, pieces.length, (index) => pieces[index]!.start);
