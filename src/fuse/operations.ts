@@ -90,8 +90,9 @@ export class Operations {
   #init(request: Request): Outcome {
     if (uint32In(request, INIT_IN.major) < VERSION.major) return EPROTO;
     this.#kernelFlags = uint32In(request, INIT_IN.flags);
-    const { asyncRead, readdirplus, asyncDirectIo, parallelDirops, maxPages, cacheSymlinks } = INIT_FLAG;
-    const wanted = asyncRead | readdirplus | asyncDirectIo | parallelDirops | maxPages | cacheSymlinks;
+    // Not FUSE_ASYNC_DIO: with it, no signal can end the wait of a read with O_DIRECT.
+    const { asyncRead, readdirplus, parallelDirops, maxPages, cacheSymlinks } = INIT_FLAG;
+    const wanted = asyncRead | readdirplus | parallelDirops | maxPages | cacheSymlinks;
     const reply = Message.take();
     const { view } = reply;
     const at = reply.add(INIT_OUT.length);

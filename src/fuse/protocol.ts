@@ -33,7 +33,6 @@ export const WRITING_OPCODES = [4, 6, 8, 9, 10, 11, 12, 13, 16, 21, 24, 35, 43, 
 export const INIT_FLAG = {
   asyncRead: 1 << 0,
   readdirplus: 1 << 13,
-  asyncDirectIo: 1 << 15,
   noOpen: 1 << 17,
   parallelDirops: 1 << 18,
   maxPages: 1 << 22,
