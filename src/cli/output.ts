@@ -1,8 +1,12 @@
 /** Standard output. Writes wait until they are done, so a slow reader holds the command back. */
 import { writeSync } from "node:fs";
-import { codeOf, placed } from "../base/errors.js";
+import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { RecordWriter } from "../base/records.js";
 import { KiB } from "../base/sizes.js";
+
+const OUTPUT = "standard output";
+
+export const isOutputError = (error: unknown) => error instanceof SeekfsError && error.archive === OUTPUT;
 
 export async function print(data: string | Uint8Array): Promise<void> {
   const bytes = typeof data === "string" ? Buffer.from(data) : data;
@@ -11,7 +15,7 @@ export async function print(data: string | Uint8Array): Promise<void> {
       done += writeSync(1, bytes, done);
     } catch (error) {
       // Whoever shares the pipe may have made it non-blocking.
-      if (codeOf(error) !== "EAGAIN") throw placed(error, { archive: "standard output" });
+      if (codeOf(error) !== "EAGAIN") throw placed(error, { archive: OUTPUT });
       await new Promise((resolve) => setTimeout(resolve, 1));
     }
   }

@@ -1,6 +1,8 @@
 import { Command } from "commander";
 import { VERSION } from "../base/version.js";
 import { type Definition, definitions } from "./definitions.js";
+import { fail } from "./failure.js";
+import { print } from "./output.js";
 
 export const DESCRIPTION = "Mount, list and read huge archives without unpacking them.";
 
@@ -29,6 +31,7 @@ export function createProgram(): Command {
   const program = new Command("seekfs").description(DESCRIPTION).version(VERSION).exitOverride();
   program.showHelpAfterError("Try `seekfs --help`.");
   program.configureOutput({
+    writeOut: (text) => void print(text).catch(fail),
     outputError: (text, write) => {
       write(text.replace(/^error/, "seekfs").replace(/(?!\n)\p{Cc}/gu, "?"));
     },

@@ -1,10 +1,10 @@
 import type { Archive } from "../../archive/archive.js";
 import type { Path } from "../../archive/paths.js";
-import { codeOf, misuse } from "../../base/errors.js";
+import { misuse } from "../../base/errors.js";
 import { MiB } from "../../base/sizes.js";
 import { fail } from "../failure.js";
 import type { ReadingFlags } from "../flags.js";
-import { print } from "../output.js";
+import { isOutputError, print } from "../output.js";
 import { withRawBytes } from "../raw-arguments.js";
 import { withArchive } from "../with-archive.js";
 
@@ -32,7 +32,7 @@ export function run(path: string, paths: string[], flags: Flags): Promise<void> 
       try {
         await write(archive, member, flags);
       } catch (error) {
-        if (codeOf(error) === "EPIPE") return;
+        if (isOutputError(error)) throw error;
         fail(error); // As cat does, go on to the next.
       }
     }
