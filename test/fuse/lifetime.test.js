@@ -5,8 +5,14 @@ import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { mount, unmount } from "../../src/index.js";
 import { outputOf, seekfs, start } from "../support/cli.js";
-import { describeMounts, isMounted, mountByCommand, mountByLibrary, mountInFront } from "../support/mount.js";
-import { mountPoint } from "../support/mount.js";
+import {
+  describeMounts,
+  isMounted,
+  mountByCommand,
+  mountByLibrary,
+  mountInFront,
+  mountPoint,
+} from "../support/mount.js";
 import { scratchFile, scratchFolder, scratchPath } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
 

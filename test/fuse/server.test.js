@@ -15,7 +15,15 @@ const [BATCH_FORGET, READDIRPLUS, LSEEK] = [42, 44, 46];
 const [SEEK_DATA, SEEK_HOLE, ROOT] = [3, 4, 1];
 
 const TAR = tarOf([
-  { path: "file", content: "0123456789", mode: 0o640, uid: 12, gid: 34, mtime: 5000, pax: { "SCHILY.xattr.user.k": "value" } },
+  {
+    path: "file",
+    content: "0123456789",
+    mode: 0o640,
+    uid: 12,
+    gid: 34,
+    mtime: 5000,
+    pax: { "SCHILY.xattr.user.k": "value" },
+  },
   { path: "link", type: "symlink", target: "file" },
   { path: "a folder/inner", content: "" },
 ]);
@@ -53,7 +61,7 @@ async function connect(options = {}) {
 
 function direntsIn(body, entryLength) {
   const dirents = [];
-  for (let at = entryLength; at < body.length; ) {
+  for (let at = entryLength; at < body.length;) {
     const length = body.readUInt32LE(at + 16);
     const text = body.toString("utf8", at + 24, at + 24 + length);
     dirents.push({ name: text, ino: u64At(body, at), next: u64At(body, at + 8), type: body.readUInt32LE(at + 20) });
@@ -110,7 +118,7 @@ for (const { why, opcode, entryLength } of [
     const { ask, file } = await connect();
     const size = 2 * (entryLength + 32) + 8;
     const all = [];
-    for (let body; (body = (await ask(opcode, ROOT, ...readIn(all.at(-1)?.next ?? 0, size))).body).length > 0; ) {
+    for (let body; (body = (await ask(opcode, ROOT, ...readIn(all.at(-1)?.next ?? 0, size))).body).length > 0;) {
       expect(body.length).toBeLessThanOrEqual(size);
       all.push(...direntsIn(body, entryLength));
     }

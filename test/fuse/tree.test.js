@@ -5,7 +5,7 @@ import * as fs from "node:fs/promises";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { linesOf, outputOf, shell } from "../support/cli.js";
+import { linesOf, outputOf, seekfs, shell } from "../support/cli.js";
 import { describeMounts, mountByCommand } from "../support/mount.js";
 import { scratchFile, scratchFolder, scratchPath } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
@@ -24,7 +24,7 @@ const FILES = [
 const LINKED = [
   ...FILES,
   { path: "top/soft", type: "symlink", target: "hello.txt", mtime },
-  { path: "top/hard", type: "hardlink", target: "top/hello.txt", mode: 0o640, mtime },
+  { path: "top/hard", type: "link", target: "top/hello.txt", mode: 0o640, mtime },
 ];
 
 const mountTar = (entries, ...flags) => mountByCommand(scratchFile("a.tar", tarOf(entries)), ...flags);
@@ -160,6 +160,13 @@ describeMounts("a mounted tree", () => {
     expect(results.map(({ buffer, bytesRead }) => digest(buffer.subarray(0, bytesRead)))).toEqual(
       offsets.map((offset) => digest(FILES[3].content.slice(offset, offset + 70_000))),
     );
+  });
+
+  test("reads from checkpoints while a second mount shares its cached index", async () => {
+    const archive = scratchFile("a.tar.gz", gzipSync(tarOf(FILES)));
+    await outputOf(seekfs(["ls", archive]));
+    for (const folder of [await mountByCommand(archive), await mountByCommand(archive)])
+      expect(await outputOf(shell('tail -c 20 "$1"', join(folder, FILES[3].path)))).toBe(FILES[3].content.slice(-20));
   });
 
   for (const { options, script, want } of [

@@ -1,5 +1,5 @@
 /** Real mounts, each of which ends with the test that made it. */
-import { accessSync, closeSync, constants, existsSync, openSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, onTestFinished, test } from "vitest";
 import { mountAt } from "../../src/fuse/mount-table.js";
@@ -12,7 +12,6 @@ const CAP_SYS_ADMIN = 1n << 21n;
 /** Asks the machine and not seekfs, so that a fault in mounting cannot pass for a machine without FUSE. */
 function findObstacle() {
   try {
-    accessSync("/proc/self/mountinfo", constants.R_OK);
     closeSync(openSync("/dev/fuse", "r+"));
   } catch (error) {
     return `cannot open ${error.path} (${error.code})`;
