@@ -6,7 +6,6 @@ import { Container } from "../index-file/container.js";
 import { type Contents, readContents, readSummary } from "../index-file/contents.js";
 import { type Fingerprint, isSameContent } from "../index-file/fingerprint.js";
 import type { Summary } from "../index-file/summary.js";
-import { FileSource } from "../source/file.js";
 import { type OpenOptions, treeOptionsOf } from "./options.js";
 import { openOrigin, type Origin } from "./origin.js";
 
@@ -45,8 +44,6 @@ function checkOptions(summary: Summary, options: OpenOptions): void {
 
 export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: OpenOptions) {
   const load = async (place: IndexPlace, file: Origin): Promise<FoundIndex> => {
-    // Every open of a cached index sets its time, in this process or in another.
-    if (file.source instanceof FileSource) file.source.allowChanges();
     try {
       const container = await Container.open(file.source);
       const summary = await readSummary(container);

@@ -42,11 +42,6 @@ export class FileSource implements ByteSource {
     return result;
   }
 
-  /** For a file that carries its own checksums, and whose time may be touched while it is open. */
-  allowChanges(): void {
-    this.#expected.writeBigInt64LE(-1n, 0);
-  }
-
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
