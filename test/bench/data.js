@@ -1,0 +1,51 @@
+/** The archives, made on first use. */
+import { existsSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import { FOLDER, inProject, NODE, quoted, sh } from "./shell.js";
+
+export const TREE = "linux-source-6.1";
+const DEBIAN = `/usr/src/${TREE}.tar.xz`;
+
+const manyEntries = (count, perFolder) => () =>
+  `${NODE} ${quoted(inProject("test/bench/many-entries.js"))} ${count} ${perFolder} > "$OUT"`;
+
+/** The first line keeps it from being a tar. */
+const longStream = (bytes, level) => () =>
+  `{ echo stream; while cat ${data("linux.tar")}; do :; done; true; } | head -c ${bytes} | pigz -${level} > "$OUT"`;
+
+/** Each gives a command that writes $OUT. */
+const RECIPES = {
+  "linux.tar": () => `xz -dc -T0 ${DEBIAN} > "$OUT"`,
+  extracted: () => `mkdir "$OUT" && tar -xf ${data("linux.tar")} -C "$OUT"`,
+  "linux.tar.gz": () => `pigz -c ${data("linux.tar")} > "$OUT"`,
+  "linux.zip": () => `cd ${data("extracted")} && zip -qry "$OUT" ${TREE}`,
+  "linux.sqfs": () => `mksquashfs ${data("extracted")} "$OUT" -comp zstd -Xcompression-level 3 -quiet -no-progress`,
+  "big.gz": () => `{ echo stream; cat ${data("linux.tar")}; } | pigz > "$OUT"`,
+  "1G.gz": longStream("1G", 1),
+  "10G.gz": longStream("10G", 1),
+  "1M-spread.tar": manyEntries(1e6, 100),
+  "1M-flat.tar": manyEntries(1e6, 1e6),
+  "10M-spread.tar": manyEntries(1e7, 100),
+  "10M-flat.tar": manyEntries(1e7, 1e7),
+  // The tarball's compressed bytes seed the choice, so it is the same in every run.
+  "random-files": () =>
+    `cd ${data("extracted")} && find . -type f -print0 | sort -z | shuf -z -n 200 --random-source=${DEBIAN} > "$OUT"`,
+};
+
+/** Makes the file if need be, and returns its name. */
+export function data(name) {
+  const path = join(FOLDER, name);
+  if (existsSync(path)) return name;
+  const command = RECIPES[name]();
+  console.error(`Preparing ${name}`);
+  const OUT = join(FOLDER, `partial.${name}`);
+  sh(`rm -rf "$OUT"; ${command}; sync`, { OUT });
+  renameSync(OUT, path);
+  return name;
+}
+
+/** The same, with the file in the page cache. */
+export function warm(name) {
+  sh(`cat ${data(name)} > /dev/null`);
+  return name;
+}

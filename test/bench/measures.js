@@ -1,0 +1,106 @@
+/** A measure has an `id`, a `unit`, the `name` of what it measures, and a `take` that gives a value and perhaps the
+ * serving process's peak memory. Every measure that reads files checks what it read. */
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { data, TREE, warm } from "./data.js";
+import { withIndex } from "./mounts.js";
+import { FOLDER, inProject, NODE, quoted, SEEKFS, sh } from "./shell.js";
+
+const answers = new Map();
+
+/** The output of a command that is known to be right. */
+export function answerOf(command) {
+  if (!answers.has(command)) answers.set(command, sh(command).output);
+  return answers.get(command);
+}
+
+export function check(what, output, answer) {
+  const sorted = (text) => text.split("\n").sort().join("\n");
+  if (answer === "" || sorted(output) !== sorted(answer)) throw new Error(`${what} gave the wrong output`);
+}
+
+export const measure = (id, name, take, unit = "s") => ({ id, name, take, unit });
+
+/** A reference tool, with its input in the page cache. */
+export const tool = (name, archive) =>
+  measure(`${name} ${archive}`, name, () => ({ value: sh(`${name} ${warm(archive)} > /dev/null`).seconds }));
+
+export const nodeStart = measure("node -e 0", "node -e 0", () => ({ value: sh(`${NODE} -e 0`).seconds }));
+
+/** The mount must answer by the time that the command returns. */
+export const mountTime = (mount) =>
+  measure(`mount: ${mount.name}`, mount.name, () =>
+    mount.with((folder, seconds) => {
+      sh(`find ${folder} -mindepth 1 -print -quit | grep -q .`);
+      return { value: seconds };
+    }),
+  );
+
+export const catTime = (archive) =>
+  measure(`cat: ${archive}`, `seekfs ${archive}`, () => {
+    const member = `${TREE}/kernel/fork.c`;
+    const { output, seconds } = sh(`${SEEKFS} cat ${withIndex(archive, true)} ${member}`);
+    check("cat", output, answerOf(`cat ${data("extracted")}/${member}`));
+    return { value: seconds };
+  });
+
+/** Times `command` in a fresh mount of the kernel's tree. `setUp` runs there first, and is not timed. */
+const workload =
+  (work, command, { setUp = ":", comparable = (output) => output } = {}) =>
+  (mount) =>
+    measure(`${work}: ${mount.name}`, mount.name, () => {
+      const inside = (folder, line) => `cd ${folder}; ${line}`;
+      const answer = answerOf(inside(data("extracted"), `${setUp}; ${command()}`));
+      return mount.with((folder) => {
+        sh(inside(folder, setUp));
+        const { output, seconds } = sh(inside(folder, command()));
+        check(`${work} of ${mount.name}`, comparable(output), comparable(answer));
+        return { value: seconds };
+      });
+    });
+
+// The size of a folder is each filesystem's own affair.
+export const walk = workload("walk", () => `find . -printf '%y %s\\n'`, {
+  comparable: (output) => output.replace(/^d \d+$/gm, "d"),
+});
+
+export const readAll = workload("read all", () => "find . -type f -print0 | xargs -0 cksum");
+
+export const randomFiles = workload("random files", () => `xargs -0 cksum < ../${data("random-files")}`);
+
+const inParts = (work, atOnce) =>
+  workload(
+    work,
+    () =>
+      `printf '%s\\n' ../part-?? | xargs -P ${atOnce} -I{} sh -c 'xargs -0 cksum < {} > {}.out'; cat ../part-??.out`,
+    { setUp: "find . -type f -print0 > ../parts; split -t '\\0' -n l/16 ../parts ../part-" },
+  );
+
+export const partsAtOnce = inParts("16 parts at once", 16);
+export const partsInTurn = inParts("16 parts in turn", 1);
+
+export const readLoneFile = (mount, archive) =>
+  measure(`read: ${mount.name}`, mount.name, () => {
+    const answer = answerOf(`igzip -dc ${data(archive)} | cksum`);
+    return mount.with((folder) => {
+      const { output, seconds } = sh(`cksum < ${folder}/*`);
+      check(`reading ${archive}`, output, answer);
+      return { value: seconds };
+    });
+  });
+
+export const sizeOf = (archive) =>
+  measure(`size: ${archive}`, "the archive", () => ({ value: statSync(join(FOLDER, data(archive))).size }), "bytes");
+
+export const indexSize = (archive) => {
+  const take = () => ({ value: JSON.parse(sh(`${SEEKFS} info --json ${data(archive)}`).output).index.size });
+  return measure(`index: ${archive}`, `seekfs ${archive}`, take, "bytes");
+};
+
+export const treeMemory = (archive) => {
+  const script = quoted(inProject("test/bench/tree-memory.js"));
+  const take = () => ({ value: Number(sh(`${NODE} --expose-gc ${script} ${withIndex(archive, true)}`).output) });
+  return measure(`tree: ${archive}`, `seekfs ${archive}`, take, "bytes");
+};
+
+export const constant = (name, value, unit = "bytes") => measure(`${name} ${value}`, name, () => ({ value }), unit);

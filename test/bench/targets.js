@@ -1,0 +1,89 @@
+/** What is measured, suite by suite. A row compares a measure with a baseline, and may give the most that the ratio may
+ * be. `peak` stands for the highest memory that some measures saw. */
+import { MiB } from "./report.js";
+import {
+  catTime,
+  constant,
+  indexSize,
+  mountTime,
+  nodeStart,
+  partsAtOnce,
+  partsInTurn,
+  randomFiles,
+  readAll,
+  readLoneFile,
+  sizeOf,
+  tool,
+  treeMemory,
+  walk,
+} from "./measures.js";
+import { archivemount, extracted, fuseZip, seekfs, squashfuse } from "./mounts.js";
+
+const row = (work, measure, baseline, most) => ({ work, measure, baseline, most });
+
+const peak = (name, measures) => ({ name, unit: "bytes", peakOf: measures });
+
+const firstMount = (archive) => mountTime(seekfs(archive, { isIndexed: false }));
+
+/** A workload on one mount, against the same on SquashFS. */
+const versus = (work, workload, mount, most) => row(work, workload(mount), workload(squashfuse), most);
+
+const withPeakMemory = (rows, allowed = 0) => [
+  ...rows,
+  row(
+    "Peak memory",
+    peak(
+      "seekfs",
+      rows.flatMap(({ measure, baseline }) => [measure, baseline]),
+    ),
+    constant(`cache + 128 MiB${allowed ? " + windows" : ""}`, (256 + 128) * MiB + allowed),
+    1,
+  ),
+];
+
+const [TAR, GZIP, ZIP] = ["linux.tar", "linux.tar.gz", "linux.zip"];
+const FORMATS = [TAR, GZIP, ZIP];
+
+const core = withPeakMemory([
+  row("First mount", firstMount(GZIP), tool("igzip -t", GZIP), 2),
+  row("First mount", firstMount(TAR), tool("tar -tf", TAR), 2),
+  row("First mount", firstMount(ZIP), mountTime(fuseZip), 0.5),
+  ...FORMATS.map((archive) => row("Mount, saved index", mountTime(seekfs(archive)), nodeStart, 3)),
+  ...FORMATS.map((archive) => row("cat one file", catTime(archive), nodeStart, 2)),
+  ...FORMATS.map((archive) => versus("Walk", walk, seekfs(archive), 0.4)),
+  ...FORMATS.map((archive) => versus("Read all", readAll, seekfs(archive), 0.5)),
+  ...FORMATS.map((archive) => versus("200 random files", randomFiles, seekfs(archive), archive === GZIP ? 2 : 0.6)),
+  row("One big file", readLoneFile(seekfs("big.gz"), "big.gz"), tool("igzip -t", "big.gz"), 1.5),
+  ...FORMATS.map((archive) =>
+    row("16 readers", partsAtOnce(seekfs(archive)), { ...partsInTurn(seekfs(archive)), name: "one after another" }, 1),
+  ),
+  row("Index", indexSize(GZIP), sizeOf(GZIP), 0.03),
+]);
+
+// archivemount decodes from the start for every file, so reading all of them would take days.
+const rivals = [
+  row("First mount", mountTime(archivemount), tool("igzip -t", GZIP)),
+  ...[extracted, fuseZip, archivemount].map((mount) => versus("Walk", walk, mount)),
+  ...[extracted, fuseZip].map((mount) => versus("Read all", readAll, mount)),
+  ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
+];
+
+/** Ten times the input may cost ten times as much. */
+const growth = (large, small, memoryGrowth) => [
+  row("First mount", firstMount(large), firstMount(small), 10),
+  row("Its memory", peak(large, [firstMount(large)]), peak(small, [firstMount(small)]), memoryGrowth),
+];
+
+const scale = [
+  ...["spread", "flat"].flatMap((shape) => [
+    ...growth(`10M-${shape}.tar`, `1M-${shape}.tar`, 10),
+    row("Mount, saved index", mountTime(seekfs(`1M-${shape}.tar`)), nodeStart, 5),
+    ...["1M", "10M"].map((count) =>
+      row("Tree, for each entry", treeMemory(`${count}-${shape}.tar`), constant("allowed", 100), 1),
+    ),
+  ]),
+  // A stream's scan has a fixed budget, so its memory should hardly grow at all.
+  ...growth("10G.gz", "1G.gz", 1.5),
+];
+
+export const SUITES = { core, rivals, scale };
