@@ -1,21 +1,38 @@
-// `npm run build`. The sources are bundled because loading a hundred modules would double a command's start-up time.
-import { rmSync } from "node:fs";
+import { appendFileSync, chmodSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { build } from "esbuild";
 
+const common = { bundle: true, platform: "node", target: "node20", logLevel: "warning", outdir: "dist/js" };
+
 rmSync("dist/js", { recursive: true, force: true });
+
 await build({
-  entryPoints: {
-    seekfs: "src/cli/main.ts",
-    daemon: "src/fuse/daemon.ts",
-    index: "src/index.ts",
-    "build-addon": "src/base/addon-install.ts",
-  },
-  outdir: "dist/js",
-  bundle: true,
+  ...common,
+  entryPoints: { index: "src/index.ts", "build-addon": "src/base/addon-install.ts" },
   splitting: true,
   packages: "external",
   format: "esm",
-  platform: "node",
-  target: "node20",
-  logLevel: "warning",
 });
+
+// The command is one CommonJS script, which src/cli/launch.ts runs from V8's cache. It takes in the two packages that
+// every run needs.
+const BUNDLED = ["commander", "lru-cache"];
+const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+await build({
+  ...common,
+  entryPoints: { seekfs: "src/cli/launch.ts", program: "src/cli/main.ts" },
+  outExtension: { ".js": ".cjs" },
+  external: Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => !BUNDLED.includes(name)),
+  format: "cjs",
+  supported: { "dynamic-import": false },
+  define: { "import.meta.url": "__fileUrl" },
+  banner: { js: 'const __fileUrl = require("node:url").pathToFileURL(__filename).href;' },
+});
+chmodSync("dist/js/seekfs.cjs", 0o755);
+
+for (const name of BUNDLED) {
+  const licence = readdirSync(`node_modules/${name}`).find((file) => file.startsWith("LICENSE"));
+  appendFileSync(
+    "dist/js/NOTICES",
+    `program.cjs holds ${name}:\n\n${readFileSync(`node_modules/${name}/${licence}`)}\n`,
+  );
+}

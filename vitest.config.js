@@ -9,6 +9,7 @@ export default defineConfig({
   test: {
     testTimeout: 30_000,
     hookTimeout: 30_000,
+    maxWorkers: 2,
     setupFiles: "test/support/setup.js",
     projects: [
       project("tuned", ["test/**/*.test.js"], { exclude: OUTSIDE }),

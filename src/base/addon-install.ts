@@ -1,5 +1,7 @@
-/** Builds the addon ahead of its first use. */
+/** Compiles the addon and the command ahead of their first use. */
 import { packagedAddon } from "./addon.js";
 import { buildAddon } from "./addon-build.js";
+import { precompileProgram } from "./precompiled.js";
 
+await precompileProgram();
 buildAddon(packagedAddon());

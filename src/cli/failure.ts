@@ -1,6 +1,6 @@
 /** The one place where an error becomes a message and an exit status. */
 import { constants } from "node:os";
-import { CommanderError } from "commander";
+import type { CommanderError } from "commander";
 import { codeOf, messageOf, placed, SeekfsError } from "../base/errors.js";
 import { printable } from "../base/text.js";
 import { say } from "./terminal.js";
@@ -22,8 +22,8 @@ export const EXIT_STATUSES = [
 
 /** Reports the error and sets the exit status. The command may go on to its next argument. */
 export function fail(cause: unknown): void {
-  if (cause instanceof CommanderError) {
-    process.exitCode = cause.exitCode && 2; // It has said why.
+  if (codeOf(cause)?.startsWith("commander.")) {
+    process.exitCode = (cause as CommanderError).exitCode && 2; // It has said why.
   } else if (typeof cause === "string" && cause in constants.signals) {
     process.exitCode = 128 + constants.signals[cause as NodeJS.Signals];
   } else if (codeOf(cause) !== "EPIPE") {

@@ -3,11 +3,13 @@ import { spawn } from "node:child_process";
 import { SeekfsError } from "../base/errors.js";
 import { inPackage } from "../base/places.js";
 import { logPath } from "./log.js";
-import type { Observer, Order, Report } from "./order.js";
+import { type Observer, type Order, type Report, SERVE_ARGUMENT } from "./order.js";
 
 export function serveInBackground(order: Order, observer: Omit<Observer, "onError">): Promise<void> {
   // The order goes through the channel, so that nothing in it shows among the process's arguments.
-  const child = spawn(process.execPath, [inPackage("dist/js/daemon.js")], {
+  const child = spawn(process.execPath, [inPackage("dist/js/seekfs.cjs"), SERVE_ARGUMENT], {
+    // Node takes longer to read extra certificates than to start, and a local file needs none.
+    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "ipc"],
   });

@@ -3,6 +3,9 @@ import type { OpenOptions, Progress } from "../archive/options.js";
 import type { ErrorCode, ErrorDetails } from "../base/errors.js";
 import type { MountOptions } from "./options.js";
 
+/** Makes the executable the background process of a mount. */
+export const SERVE_ARGUMENT = "--serve-mount";
+
 export interface Order {
   archive: string;
   folder: string;

@@ -32,7 +32,7 @@ const AS_ROOT = `
   setpriv --reuid ${NOBODY} --regid ${NOBODY} --clear-groups sh -ec "$1"`;
 
 const AS_USER = `
-  seekfs() { "$INSTALLED/node" "$INSTALLED/dist/js/seekfs.js" "$@"; }
+  seekfs() { "$INSTALLED/node" "$INSTALLED/dist/js/seekfs.cjs" "$@"; }
   mounts() { grep -F " $HOME/mnt " /proc/self/mounts | cut -d " " -f 3,4; }
   mkdir mnt`;
 
@@ -76,7 +76,7 @@ describeUnless(obstacle, "an ordinary user", () => {
     { why: "recovers from SIGKILL", signal: "KILL", then: "seekfs mount a,b.tar mnt; cat mnt/file", want: ["text"] },
   ])
     test(why, async () => {
-      const script = `"$INSTALLED/node" "$INSTALLED/dist/js/seekfs.js" mount -f a,b.tar mnt &
+      const script = `"$INSTALLED/node" "$INSTALLED/dist/js/seekfs.cjs" mount -f a,b.tar mnt &
         until test -e mnt/file; do kill -0 $!; sleep 0.05; done
         kill -${signal} $!; wait; ${then}`;
       expect(await linesOf(asUser(script))).toEqual(want);
