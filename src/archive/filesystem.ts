@@ -13,6 +13,8 @@ export interface Listing {
   length: number;
   node(index: number): number;
   name(index: number): Range;
+  /** Of a node whose parent this folder is. */
+  indexOf(node: number): number;
 }
 
 /** A node keeps its number from one open to the next, and hard links share theirs. */
@@ -20,9 +22,12 @@ export interface Filesystem {
   readonly totals: Totals;
   attributes(node: number): Attributes;
   details(node: number): Details;
-  parent(folder: number): number;
+  /** Of a hard link, that of its first name. */
+  parent(node: number): number;
   lookup(folder: number, name: Uint8Array): Awaitable<number | undefined>;
   list(folder: number): Awaitable<Listing>;
+  /** Unless it would have to wait. */
+  listNow(folder: number): Listing | undefined;
   /** Its errors name the archive and the member. */
   content(node: number): Awaitable<ByteSource>;
 }

@@ -91,8 +91,8 @@ export class Volume implements Filesystem {
     return this.tree.details(node);
   }
 
-  parent(folder: number): number {
-    return this.tree.parent(folder);
+  parent(node: number): number {
+    return this.tree.parent(node);
   }
 
   lookup(folder: number, name: Uint8Array): number | undefined {
@@ -106,7 +106,12 @@ export class Volume implements Filesystem {
       length: tree.childCount(folder),
       node: (index) => tree.identity(tree.child(folder, index)),
       name: (index) => tree.name(tree.child(folder, index)),
+      indexOf: (node) => node - tree.child(folder, 0),
     };
+  }
+
+  listNow(folder: number): Listing {
+    return this.list(folder);
   }
 
   content(node: number): Awaitable<ByteSource> {

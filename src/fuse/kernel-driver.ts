@@ -10,15 +10,30 @@ import { Server } from "./server.js";
 export const kernelDriver: Driver = async (presenter, source, mountPoint, options) => {
   const device = await attach(source, mountPoint, options);
   const ended = deferred();
-  let isOpen = true;
+  let state: "open" | "closing" | "closed" = "open";
+  let stores = 0;
   // A reply is refused only when its request was aborted, and then nobody waits for it.
-  const server = new Server(presenter, (bytes, length) => isOpen && addon().send(device, bytes, length));
-  const abort = () => {
-    if (!isOpen) return;
-    isOpen = false;
+  const send = (bytes: Buffer, length: number) => state !== "closed" && addon().send(device, bytes, length);
+  const store = async (messages: Buffer) => {
+    if (state !== "open") return;
+    stores++;
+    await new Promise((resolve) => addon().sendLater(device, messages, resolve));
+    stores--;
+    closeIfDue();
+  };
+  const server = new Server(presenter, send, store);
+  // A store that is under way uses the descriptor, and may be waiting for a READ to be answered.
+  const closeIfDue = () => {
+    if (state !== "closing" || stores > 0) return;
+    state = "closed";
     addon().stopListening(listener);
     closeSync(device);
     ended.resolve();
+  };
+  const abort = () => {
+    if (state === "open") state = "closing";
+    server.refuse();
+    closeIfDue();
   };
   const listener = addon().listen(device, server.requests, (length) => {
     if (length > 0) server.serve(length);

@@ -23,6 +23,7 @@ import {
   WRITING_OPCODES,
   XATTR_IN,
 } from "./protocol.js";
+import type { Pusher } from "./pusher.js";
 import { attributesReply, entryReply, listReply, statfsReply } from "./replies.js";
 
 const { EACCES, ENODATA, ENOSYS, ENXIO, ERANGE, EROFS, E2BIG, EPROTO } = os.errno;
@@ -66,6 +67,7 @@ export class Operations {
   constructor(
     private readonly presenter: Presenter,
     private readonly onInit: () => void,
+    private readonly pusher?: Pusher,
   ) {
     const on = (opcode: number, argumentLength: number, run: Operation["run"]) =>
       this.table.set(opcode, { argumentLength, run });
@@ -131,6 +133,7 @@ export class Operations {
   async #read(request: Request): Promise<Outcome> {
     const offset = uint64In(request, READ_IN.offset);
     const size = Math.min(uint32In(request, READ_IN.size), LARGEST_READ);
+    if (!(uint32In(request, READ_IN.flags) & fs.O_DIRECT)) this.pusher?.noteRead(request.node, offset, offset + size);
     const content = await this.presenter.filesystem.content(request.node);
     const reply = Message.take(size);
     const start = reply.length;
@@ -141,7 +144,10 @@ export class Operations {
   #list(request: Request, isPlus: boolean): Awaitable<Outcome> {
     const size = Math.min(uint32In(request, READ_IN.size), LARGEST_READ);
     const wanted = { folder: request.node, offset: uint64In(request, READ_IN.offset), size, isPlus };
-    return then(this.presenter.filesystem.list(request.node), (listing) => listReply(this.presenter, listing, wanted));
+    return then(this.presenter.filesystem.list(request.node), (listing) => {
+      if (isPlus && wanted.offset > listing.length) this.pusher?.noteListed(wanted.folder);
+      return listReply(this.presenter, listing, wanted);
+    });
   }
 
   #getxattr(request: Request): Outcome {

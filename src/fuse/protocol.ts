@@ -85,7 +85,7 @@ export const ATTR_OUT = { length: 104, attrValid: 0, attr: 16 };
 export const OPEN_OUT = { length: 16, flags: 8 };
 
 /** Also of the two ways to read a folder. */
-export const READ_IN = { length: 24, offset: 8, size: 16 };
+export const READ_IN = { length: 40, offset: 8, size: 16, flags: 32 };
 
 /** The name follows, padded to eight bytes. In READDIRPLUS an ENTRY_OUT comes first. */
 export const DIRENT = { length: 24, ino: 0, nextOffset: 8, nameLength: 16, type: 20 };

@@ -6,8 +6,9 @@ import { Message } from "./message.js";
 import { Operations, type Outcome } from "./operations.js";
 import type { Presenter } from "./presenter.js";
 import { getUint64, IN_HEADER, OPCODE, OUT_HEADER, setInt64 } from "./protocol.js";
+import { Pusher, type Store } from "./pusher.js";
 
-const { EINTR, EINVAL, ENOSYS } = constants.errno;
+const { EINTR, EINVAL, ENOSYS, ENOTCONN } = constants.errno;
 
 /** Nothing is written, so a request holds at most a name or two. The kernel wants room for an xattr all the same. */
 const REQUEST_ROOM = 0x11000;
@@ -21,15 +22,23 @@ export class Server {
   readonly #operations: Operations;
   /** The requests that are still to be answered, by their unique number. */
   readonly #waiting = new Set<number>();
+  #isRefusing = false;
 
   /** `send` must be done with the bytes when it returns. */
   constructor(
     private readonly presenter: Presenter,
     private readonly send: (bytes: Buffer, length: number) => void,
+    store?: Store,
   ) {
     const greeted = deferred();
     this.ready = greeted.promise;
-    this.#operations = new Operations(presenter, greeted.resolve);
+    this.#operations = new Operations(presenter, greeted.resolve, store && new Pusher(presenter, store));
+  }
+
+  /** Answers the requests that are waiting with an error, and so all that come from now on. */
+  refuse(): void {
+    this.#isRefusing = true;
+    for (const unique of this.#waiting) this.#finish(unique, ENOTCONN);
   }
 
   serve(length: number): void {
@@ -58,6 +67,7 @@ export class Server {
   }
 
   #run(opcode: number, length: number) {
+    if (this.#isRefusing) return ENOTCONN;
     const operation = this.#operations.table.get(opcode);
     if (!operation) return ENOSYS;
     if (length < IN_HEADER.length + operation.argumentLength) return EINVAL;
