@@ -11,9 +11,17 @@ export type Field = readonly [offset: number, width: number];
 
 /** A little-endian field of the record at `base`. Past 2^53 it is rounded, which no check against a size survives. */
 export function uint(bytes: Buffer, field: Field, base = 0): number {
-  const at = base + field[0];
-  if (field[1] <= 6) return bytes.readUIntLE(at, field[1]);
-  return bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
+  return uintAt(bytes, base + field[0], field[1]);
+}
+
+/** Several times quicker than Buffer's own methods, which counts in a scan. */
+export function uintAt(bytes: Buffer, at: number, width: number): number {
+  if (!(at >= 0 && at + width <= bytes.length)) throw new RangeError("a field lies outside its record");
+  if (width === 2) return bytes[at]! | (bytes[at + 1]! << 8);
+  if (width === 4) return (bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24)) >>> 0;
+  let value = 0;
+  while (width > 0) value = value * 256 + bytes[at + --width]!;
+  return value;
 }
 
 export function putUint(bytes: Buffer, field: Field, value: number, base = 0): void {
@@ -38,6 +46,13 @@ export function skipZeros(bytes: Uint8Array): number {
   let at = 0;
   while (at < bytes.length && bytes[at] === 0) at++;
   return at;
+}
+
+/** For names, where calling `node:buffer`'s own costs more than the test. */
+export function isAscii(bytes: Uint8Array): boolean {
+  let all = 0;
+  for (let at = 0; at < bytes.length; at++) all |= bytes[at]!;
+  return all < 0x80;
 }
 
 export const isAllZeros = (bytes: Uint8Array) => skipZeros(bytes) === bytes.length;

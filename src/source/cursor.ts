@@ -6,14 +6,16 @@ import { truncated } from "../base/errors.js";
 import { KiB } from "../base/sizes.js";
 import type { ByteSource } from "./source.js";
 
-const SMALLEST_READ = 2 * KiB;
-const LARGEST_READ = 256 * KiB;
+const SMALLEST_READ = 4 * KiB;
+const LARGEST_READ = 128 * KiB;
 
 /** Copying this much costs about as much as one more read. */
-const SHORT_GAP = 8 * KiB;
+const SHORT_GAP = 16 * KiB;
 
 export class Cursor {
-  #memory = EMPTY;
+  /** Holds the bytes that `locate` finds. */
+  memory = EMPTY;
+  readonly #views = new Map<number, Buffer>();
   #start = 0;
   #length = 0;
   #readSize = SMALLEST_READ;
@@ -25,12 +27,18 @@ export class Cursor {
     private readonly onRead?: (offset: number) => void,
   ) {}
 
-  /** The bytes, if the buffer holds them. Like every result here, they are valid until the next call. */
-  peek(offset: number, length: number): Buffer | undefined {
+  /** Where the bytes are in `memory`, or -1 if they need a read. Like every result here, it holds until the next read. */
+  locate(offset: number, length: number): number {
     const at = offset - this.#start;
-    if (at < 0 || at + length > this.#length) return undefined;
+    if (at < 0 || at + length > this.#length) return -1;
     this.#moveTo(offset, length);
-    return this.#memory.subarray(at, at + length);
+    return at;
+  }
+
+  /** The bytes, unless they need a read. */
+  peek(offset: number, length: number): Buffer | undefined {
+    const at = this.locate(offset, length);
+    return at < 0 ? undefined : this.memory.subarray(at, at + length);
   }
 
   /** Short only at the end of the source. */
@@ -43,11 +51,11 @@ export class Cursor {
     this.#moveTo(offset, length);
     const size = Math.max(Math.min(Math.max(length, this.#readSize), this.source.size - offset), 0);
     this.#readSize = Math.min(this.#readSize * 2, LARGEST_READ);
-    if (size > this.#memory.length) this.#memory = Buffer.allocUnsafeSlow(size);
+    if (size > this.memory.length) this.#grow(size);
     this.#start = offset;
     this.#length = 0;
-    this.#length = await this.source.readAt(this.#memory.subarray(0, size), offset);
-    return this.#memory.subarray(0, Math.min(length, this.#length));
+    this.#length = await this.source.readAt(this.#first(size), offset);
+    return this.#first(Math.min(length, this.#length));
   }
 
   /** `what` names the record, for the error if it is cut short. */
@@ -55,6 +63,19 @@ export class Cursor {
     const bytes = await this.upTo(offset, length);
     if (bytes.length < length) throw truncated(`the archive is truncated inside ${what}`, { offset });
     return bytes;
+  }
+
+  #grow(size: number): void {
+    this.memory = Buffer.allocUnsafeSlow(size);
+    this.#views.clear();
+  }
+
+  /** Making a view costs about as much as parsing a header, and the same few lengths come again and again. */
+  #first(length: number): Buffer {
+    let view = this.#views.get(length);
+    if (!view) this.#views.set(length, (view = this.memory.subarray(0, length)));
+    if (this.#views.size > 32) this.#views.clear();
+    return view;
   }
 
   #moveTo(offset: number, length: number): void {

@@ -4,14 +4,14 @@
  * In a page each column is a base and then every row's excess over it, in the fewest bytes that will do: none if all
  * rows agree. An inflated page is used as it is. docs/index-format.md has the layout. */
 import { ignore } from "../base/async.js";
-import { viewOf } from "../base/bytes.js";
+import { lastAtMost, viewOf } from "../base/bytes.js";
 import { badIndex } from "../base/errors.js";
 import { RecordReader, RecordWriter } from "../base/records.js";
 import { pack, unpack } from "../codec/deflate.js";
 
 const PAGE_BITS = 10;
 const PAGE_ROWS = 1 << PAGE_BITS;
-const LEVEL = 2;
+const LEVEL = 1;
 
 /** A width byte and a float64 base. */
 const COLUMN_HEADER = 9;
@@ -118,6 +118,25 @@ export class Table {
     return memory.subarray(start, end);
   }
 
+  /** The first of the rows from `from` to `to` whose bytes are `wanted`, or -1. It costs a `memmem` for each page. */
+  find(wanted: Uint8Array, from: number, to: number): number {
+    for (let row = from; row < to;) {
+      const page = this.#pageOf(row);
+      const first = row - (row % PAGE_ROWS);
+      const last = Math.min(to, first + PAGE_ROWS) - 1;
+      const { memory, end } = this.range(last);
+      const area = memory.subarray(0, end);
+      for (let at; row <= last && (at = area.indexOf(wanted, this.range(row).start)) >= 0; row++) {
+        const before = lastAtMost(at - page.bytesStart, last - first, (index) => page.get(index, 0));
+        row = Math.max(row, first + before + 1);
+        const { start, end } = this.range(row);
+        if (start === at && end - start === wanted.length) return row;
+      }
+      row = last + 1;
+    }
+    return -1;
+  }
+
   #pageOf(row: number): Page {
     if (!(row >= 0 && row < this.length)) throw badIndex("refers to a row that it lacks");
     return this.#pages[row >>> PAGE_BITS] ?? this.#inflate(row >>> PAGE_BITS);
@@ -186,8 +205,9 @@ function measure(values: Float64Array) {
   let least = Infinity;
   let most = -Infinity;
   for (let row = 0; row < values.length; row++) {
-    least = Math.min(least, values[row]!);
-    most = Math.max(most, values[row]!);
+    const value = values[row]!;
+    if (value < least) least = value;
+    if (value > most) most = value;
   }
   const width = [0, 1, 2, 4].find((width) => most - least < 2 ** (8 * width)) ?? 8;
   return { values, width, base: width === 8 ? 0 : least };

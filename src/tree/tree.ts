@@ -44,7 +44,7 @@ export interface Defaults {
 }
 
 /** A folder with no more children than this is searched without a hash table. */
-const FEW_CHILDREN = 16;
+const MOST_UNHASHED = 4096;
 
 /** A clock's reading, taken to be in this process's time zone. */
 function fromLocalClock(seconds: number): number {
@@ -102,14 +102,15 @@ export class Tree {
 
   lookup(folder: number, name: Uint8Array): number | undefined {
     const count = this.childCount(folder);
+    if (count <= MOST_UNHASHED) {
+      const first = count && this.child(folder, 0);
+      const row = this.#nodes.find(name, first, first + count);
+      return row < 0 ? undefined : this.child(folder, row - first);
+    }
     const isNamed = (index: number) => {
       const { memory, start, end } = this.#nodes.range(this.child(folder, index));
       return end - start === name.length && isSame(memory, start, name, 0, name.length);
     };
-    if (count <= FEW_CHILDREN) {
-      for (let index = 0; index < count; index++) if (isNamed(index)) return this.child(folder, index);
-      return undefined;
-    }
     const slots = this.#hashTables.get(folder) ?? this.#hashChildren(folder, count);
     for (let slot = hashName(name, 0, name.length) % slots.length; slots[slot]; slot = (slot + 1) % slots.length)
       if (isNamed(slots[slot]! - 1)) return this.child(folder, slots[slot]! - 1);

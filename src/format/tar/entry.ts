@@ -88,9 +88,14 @@ export class EntryMaker {
 
   #ownerOf(header: Buffer): Details {
     const known = this.#ownerBytes;
-    let same = 0;
-    while (same < known.length && known[same] === header[OWNER_NAMES[0] + same]) same++;
-    if (same === known.length) return this.#owner;
+    const isKnown = (field: Field) => {
+      for (let at = field[0]; at < field[0] + field[1]; at++) {
+        if (header[at] !== known[at - OWNER_NAMES[0]]) return false;
+        if (header[at] === 0) break;
+      }
+      return true;
+    };
+    if (isKnown(HEADER.user) && isKnown(HEADER.group)) return this.#owner;
     header.copy(known, 0, ...OWNER_NAMES);
     const copyOf = (field: Field) => Buffer.from(textAt(header, field));
     return (this.#owner = { user: copyOf(HEADER.user), group: copyOf(HEADER.group) });

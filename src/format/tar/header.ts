@@ -1,6 +1,6 @@
 /** The 512-byte tar header, in the dialects that POSIX.1-2017 (pax, "ustar Interchange Format"), the GNU tar manual
  * ("Basic Tar Format") and star(5) describe. */
-import { type Field, hasSignature, untilNul, viewOf } from "../../base/bytes.js";
+import { type Field, hasSignature, uintAt, untilNul } from "../../base/bytes.js";
 
 export const BLOCK = 512;
 
@@ -48,15 +48,18 @@ export function numberAt(header: Buffer, field: Field): number {
   return at === end || header[at] === SPACE || header[at] === 0 ? value : NaN;
 }
 
+/** Words are summed four times as fast as bytes, and a copy costs less than a view of them. */
+const words = new Int32Array(BLOCK / 4);
+const wordBytes = new Uint8Array(words.buffer);
+
 /** The sum of the header's bytes, with its checksum field taken as spaces. */
 export function checksumOf(header: Buffer): number {
-  const words = viewOf(header);
+  wordBytes.set(header.length === BLOCK ? header : header.subarray(0, BLOCK));
+  words[HEADER.checksum[0] / 4] = words[HEADER.checksum[0] / 4 + 1] = 0;
   let pairs = 0;
-  for (let at = 0; at < BLOCK; at += 4) {
-    if (at === HEADER.checksum[0]) at += HEADER.checksum[1];
-    const word = words.getInt32(at, true);
-    pairs = (pairs + (word & 0xff00ff) + ((word >>> 8) & 0xff00ff)) | 0; // 252 bytes fit each half.
-  }
+  for (let at = 0; at < BLOCK / 4; at++)
+    pairs = (pairs + (words[at]! & 0xff00ff) + ((words[at]! >>> 8) & 0xff00ff)) | 0;
+  // Each half holds the sum of 252 bytes, which fits.
   return (pairs & 0xffff) + (pairs >>> 16) + SPACE * HEADER.checksum[1];
 }
 
@@ -71,7 +74,7 @@ export function isHeader(block: Buffer): boolean {
 
 export function dialectOf(header: Buffer): Dialect {
   const at = HEADER.magic[0];
-  if (header.readUInt32BE(at) !== 0x75737461 /* "usta" */) return "v7";
+  if (uintAt(header, at, 4) !== 0x61747375 /* "usta" */) return "v7";
   if (header[at + 5] === SPACE) return "gnu";
   return header[STAR.magic[0]] !== 0 && hasSignature(header, "tar\0", STAR.magic[0]) ? "star" : "ustar";
 }

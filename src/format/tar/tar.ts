@@ -2,6 +2,7 @@
 import { isAllZeros, roundUp, skipZeros, untilNul } from "../../base/bytes.js";
 import { damaged, isDamage, placed, truncated } from "../../base/errors.js";
 import { checkRecordSize } from "../../base/limits.js";
+import { RecordWriter } from "../../base/records.js";
 import { KiB, MiB } from "../../base/sizes.js";
 import { quote } from "../../base/text.js";
 import { Cursor } from "../../source/cursor.js";
@@ -29,18 +30,15 @@ class Scanner {
   #extensions: Extensions = {};
   #awaitsMember = false;
   #globals?: Records;
-  /** The member whose data has not been seen to its end. Its path is copied only when the buffer is about to move. */
-  #last?: { path: Uint8Array; end: number };
+  /** The member whose data has not been seen to its end. */
+  readonly #last = { path: new RecordWriter(), end: 0 };
 
   constructor(
     source: Cursor["source"],
     private readonly context: ScanContext,
     private readonly maker: EntryMaker,
   ) {
-    this.#cursor = new Cursor(source, (offset) => {
-      if (this.#last) this.#last.path = Buffer.from(this.#last.path);
-      context.onRead(offset);
-    });
+    this.#cursor = new Cursor(source, context.onRead);
   }
 
   async run(): Promise<void> {
@@ -59,7 +57,7 @@ class Scanner {
   #step(header: Buffer): Promise<void> | undefined {
     const type = String.fromCharCode(header[HEADER.type[0]]!);
     this.#offset += BLOCK;
-    this.#last = undefined;
+    this.#last.end = 0;
     if (EXTENSIONS.has(type)) return this.#readExtension(type, numberAt(header, HEADER.size));
 
     const extensions = this.#extensions;
@@ -80,7 +78,9 @@ class Scanner {
   }
 
   #skipData(path: Uint8Array, size: number): void {
-    this.#last = { path, end: this.#offset + size };
+    this.#last.path.length = 0;
+    this.#last.path.raw(path);
+    this.#last.end = this.#offset + size;
     this.#offset += roundUp(size, BLOCK);
   }
 
@@ -126,8 +126,8 @@ class Scanner {
 
   /** The end marker may be missing, and the last member's padding with it, but nothing else. */
   #checkEnd(rest: Buffer): void {
-    if (this.#last && this.#last.end > this.#cursor.source.size) {
-      const member = Buffer.from(this.#last.path).toString();
+    if (this.#last.end > this.#cursor.source.size) {
+      const member = this.#last.path.finish().toString();
       throw truncated("the archive is truncated inside this member", { member, offset: this.#cursor.source.size });
     }
     if (this.#awaitsMember || !isAllZeros(rest))

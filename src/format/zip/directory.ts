@@ -1,17 +1,20 @@
 /** Steps through the records of a central directory. */
-import { uint } from "../../base/bytes.js";
+import { type Field, uint, uintAt } from "../../base/bytes.js";
 import { damaged } from "../../base/errors.js";
 import type { Cursor } from "../../source/cursor.js";
 import type { Directory } from "./end.js";
 import { Extras } from "./extra.js";
 import { CENTRAL } from "./layout.js";
 
-/** Valid until the next is read. */
+/** Valid until the next is read. It lies in `bytes` from `at` on. */
 export interface CentralRecord {
   bytes: Buffer;
+  at: number;
   name: Buffer;
   extras: Extras;
 }
+
+export const fieldOf = (record: CentralRecord, field: Field) => uint(record.bytes, field, record.at);
 
 const SIGNATURE = Buffer.from(CENTRAL.signature, "latin1").readUInt32LE();
 
@@ -24,20 +27,18 @@ export async function eachRecord(
   const end = directory.start + directory.size;
   let count = 0;
   let offset = directory.start;
-  for (; offset + CENTRAL.length <= end; count++) {
-    const fixed =
-      cursor.peek(offset, CENTRAL.length) ?? (await cursor.exactly(offset, CENTRAL.length, "its directory"));
-    if (fixed.readUInt32LE(0) !== SIGNATURE) break;
-    const nameEnd = CENTRAL.length + uint(fixed, CENTRAL.nameLength);
-    const extraEnd = nameEnd + uint(fixed, CENTRAL.extraLength);
-    const length = extraEnd + uint(fixed, CENTRAL.commentLength);
+  const load = (length: number) => cursor.exactly(offset, length, "its directory").then(() => 0);
+  for (let at; offset + CENTRAL.length <= end; count++) {
+    if ((at = cursor.locate(offset, CENTRAL.length)) < 0) at = await load(CENTRAL.length);
+    if (uintAt(cursor.memory, at, 4) !== SIGNATURE) break;
+    const nameEnd = CENTRAL.length + uint(cursor.memory, CENTRAL.nameLength, at);
+    const extraEnd = nameEnd + uint(cursor.memory, CENTRAL.extraLength, at);
+    const length = extraEnd + uint(cursor.memory, CENTRAL.commentLength, at);
     if (offset + length > end) break;
-    const bytes = cursor.peek(offset, length) ?? (await cursor.exactly(offset, length, "its directory"));
-    const work = visit({
-      bytes,
-      name: bytes.subarray(CENTRAL.length, nameEnd),
-      extras: new Extras(bytes, nameEnd, extraEnd),
-    });
+    if ((at = cursor.locate(offset, length)) < 0) at = await load(length);
+    const bytes = cursor.memory;
+    const name = bytes.subarray(at + CENTRAL.length, at + nameEnd);
+    const work = visit({ bytes, at, name, extras: new Extras(bytes, at + nameEnd, at + extraEnd) });
     if (work) await work;
     offset += length;
   }

@@ -1,8 +1,8 @@
 /** Makes an entry from a record of the central directory. */
-import { uint } from "../../base/bytes.js";
+import { uintAt } from "../../base/bytes.js";
 import { damaged } from "../../base/errors.js";
 import { type Entry, PERMISSION_MASK, type Time, TYPE, TYPE_MASK, typeOf } from "../entry.js";
-import type { CentralRecord } from "./directory.js";
+import { type CentralRecord, fieldOf } from "./directory.js";
 import { readTimesAndOwner } from "./extra.js";
 import { CENTRAL, EXTRA, SEE_ZIP64 } from "./layout.js";
 import { isFromDos } from "./names.js";
@@ -20,20 +20,19 @@ export const flagsOf = (packed: number) => Math.floor(packed / 0x10000);
 
 /** 4.4.6. A day or a month of zero, as in a date that was never set, counts as the first. */
 function dosTime(stamp: number): Time {
-  const bits = (shift: number, count: number) => (stamp >>> shift) & ((1 << count) - 1);
-  const date = Date.UTC(1980 + bits(25, 7), (bits(21, 4) || 1) - 1, bits(16, 5) || 1);
-  return {
-    seconds: date / 1000 + bits(11, 5) * 3600 + bits(5, 6) * 60 + bits(0, 5) * 2,
-    nanoseconds: 0,
-    isLocal: true,
-  };
+  const date = Date.UTC(1980 + (stamp >>> 25), ((stamp >>> 21) & 15 || 1) - 1, (stamp >>> 16) & 31 || 1);
+  const seconds = date / 1000 + ((stamp >>> 11) & 31) * 3600 + ((stamp >>> 5) & 63) * 60 + (stamp & 31) * 2;
+  return { seconds, nanoseconds: 0, isLocal: true };
 }
 
+/** The DOS time of 2038-01-18, a day before 32 bits of seconds run out. */
+const LATE = 0x74320000;
+
 function modeOf(record: CentralRecord, path: Uint8Array, size: number): number {
-  const attributes = uint(record.bytes, CENTRAL.attributes);
+  const attributes = fieldOf(record, CENTRAL.attributes);
   const upper = attributes >>> 16;
   // 7-Zip and others add a Unix mode under the name of DOS; Windows puts flags of its own there, but never a type.
-  const isUnix = UNIX_SYSTEMS.has(uint(record.bytes, CENTRAL.system)) || (isFromDos(record) && typeOf(upper));
+  const isUnix = UNIX_SYSTEMS.has(fieldOf(record, CENTRAL.system)) || (isFromDos(record) && typeOf(upper));
   const unix = isUnix ? upper : 0;
   const isFolder =
     path[path.length - 1] === SLASH || (unix & TYPE_MASK) === TYPE.dir || (attributes & DOS.folder && size === 0);
@@ -47,7 +46,7 @@ function modeOf(record: CentralRecord, path: Uint8Array, size: number): number {
 /** 4.5.7: after the times and the owner, PKWARE's Unix field holds a device's numbers or a link's target. */
 function readPkwareLink(record: CentralRecord, entry: Entry): void {
   const data = record.extras.get(EXTRA.pkwareUnix)?.subarray(12);
-  if (!data?.length || entry.size > 0) return;
+  if (!data?.length) return;
   const type = typeOf(entry.mode);
   if (type === "symlink") entry.details = { target: data };
   else if (type === "file") entry.linkTo = data;
@@ -55,34 +54,39 @@ function readPkwareLink(record: CentralRecord, entry: Entry): void {
     entry.details = { device: { major: data.readUInt32LE(0), minor: data.readUInt32LE(4) } };
 }
 
+/** 4.5.3: the Zip64 field holds just the values that did not fit, in this order. */
+function widen(record: CentralRecord, entry: Entry): void {
+  const field = record.extras.get(EXTRA.zip64);
+  let at = 0;
+  for (const name of ["size", "packedSize", "offset"] as const) {
+    if (entry[name] !== SEE_ZIP64 || !field || at + 8 > field.length) continue;
+    entry[name] = uintAt(field, (at += 8) - 8, 8);
+    if (!Number.isSafeInteger(entry[name]))
+      throw damaged("the central directory gives an impossible size", { member: Buffer.from(entry.path).toString() });
+  }
+}
+
 export function entryOf(record: CentralRecord, path: Uint8Array): Entry {
-  const { bytes, extras } = record;
-  // 4.5.3: the Zip64 field holds just the values that did not fit, in this order.
-  let wideAt = 0;
-  const wide = (name: "size" | "packedSize" | "offset") => {
-    const narrow = uint(bytes, CENTRAL[name]);
-    const field = narrow === SEE_ZIP64 ? extras.get(EXTRA.zip64) : undefined;
-    const value = field && wideAt + 8 <= field.length ? uint(field, [(wideAt += 8) - 8, 8]) : narrow;
-    if (Number.isSafeInteger(value)) return value;
-    throw damaged("the central directory gives an impossible size", { member: Buffer.from(path).toString() });
-  };
-  const size = wide("size");
   const entry: Entry = {
     path,
     linkTo: undefined,
-    mode: modeOf(record, path, size),
-    size,
+    mode: 0,
+    size: fieldOf(record, CENTRAL.size),
     uid: undefined,
     gid: undefined,
-    mtime: dosTime(uint(bytes, CENTRAL.time)),
+    mtime: undefined,
     atime: undefined,
     details: undefined,
-    packedSize: wide("packedSize"),
-    offset: wide("offset"),
-    method: uint(bytes, CENTRAL.method) + uint(bytes, CENTRAL.flags) * 0x10000,
-    checksum: uint(bytes, CENTRAL.checksum),
+    packedSize: fieldOf(record, CENTRAL.packedSize),
+    offset: fieldOf(record, CENTRAL.offset),
+    method: fieldOf(record, CENTRAL.method) + fieldOf(record, CENTRAL.flags) * 0x10000,
+    checksum: fieldOf(record, CENTRAL.checksum),
   };
-  readTimesAndOwner(extras, entry);
-  readPkwareLink(record, entry);
+  if (entry.size === SEE_ZIP64 || entry.packedSize === SEE_ZIP64 || entry.offset === SEE_ZIP64) widen(record, entry);
+  entry.mode = modeOf(record, path, entry.size);
+  const stamp = fieldOf(record, CENTRAL.time);
+  readTimesAndOwner(record.extras, entry, stamp >= LATE);
+  entry.mtime ??= dosTime(stamp);
+  if (entry.size === 0) readPkwareLink(record, entry);
   return entry;
 }

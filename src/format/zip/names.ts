@@ -1,19 +1,20 @@
 /** A zip says little about how its names are encoded. This goes by the best evidence that each entry has. */
-import { isAscii, isUtf8 } from "node:buffer";
-import { uint } from "../../base/bytes.js";
+import { isUtf8 } from "node:buffer";
+import { isAscii } from "../../base/bytes.js";
 import { crc32 } from "../../base/crc32.js";
 import type { Recode } from "../encoding.js";
-import type { CentralRecord } from "./directory.js";
+import { type CentralRecord, fieldOf } from "./directory.js";
 import { CENTRAL, EXTRA, FLAG } from "./layout.js";
 
 /** APPNOTE 4.4.2.2: DOS, OS/2, NTFS and VFAT. Info-ZIP numbers NTFS as 11. */
 const DOS_SYSTEMS = new Set([0, 6, 10, 11, 14]);
 
-export const isFromDos = (record: CentralRecord) => DOS_SYSTEMS.has(uint(record.bytes, CENTRAL.system));
+export const isFromDos = (record: CentralRecord) => DOS_SYSTEMS.has(fieldOf(record, CENTRAL.system));
 
 /** The name in UTF-8, if the entry says that it is. The CRC shows that no older tool has renamed it since (4.6.9). */
-export function declaredName({ bytes, name, extras }: CentralRecord): Buffer | undefined {
-  if (uint(bytes, CENTRAL.flags) & FLAG.utf8) return name;
+export function declaredName(record: CentralRecord): Buffer | undefined {
+  const { name, extras } = record;
+  if (fieldOf(record, CENTRAL.flags) & FLAG.utf8) return name;
   const field = extras.get(EXTRA.unicodePath);
   if (field && field.length > 5 && field[0] === 1 && field.readUInt32LE(1) === crc32(name)) return field.subarray(5);
   return undefined;
@@ -22,7 +23,7 @@ export function declaredName({ bytes, name, extras }: CentralRecord): Buffer | u
 /** The name in UTF-8, or undefined if that takes a guess at the code page. */
 export function decodedName(record: CentralRecord, chosen: Recode | undefined): Buffer | undefined {
   const { name } = record;
-  return declaredName(record) ?? (chosen && !isAscii(name) ? chosen(name) : isUtf8(name) ? name : undefined);
+  return declaredName(record) ?? (isAscii(name) ? name : chosen ? chosen(name) : isUtf8(name) ? name : undefined);
 }
 
 const BACKSLASH = 0x5c;
