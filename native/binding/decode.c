@@ -8,6 +8,7 @@
 struct handle {
   struct decoder *decoder;
   bool is_busy;
+  double span_length, span_input; /* Produced and consumed since the last cut. */
 };
 
 static void on_collected(napi_env env, void *data, void *hint) {
@@ -46,47 +47,85 @@ JS_FUNCTION(js_create_decoder) {
   return throw_no_memory(env);
 }
 
+/* Describes one output. `length` and `checksum` are continued. */
+struct slot {
+  double length, checksum;
+  double cut_at, checkpoint_end; /* If a span ends with this output: offsets in the input and in the result. */
+};
+
 /* The Float64Array that JavaScript passes as `report`. */
 struct report {
-  double status, consumed, produced, pending, memory;
-  double checksums[];
+  double least_span, most_span, span_input; /* When to cut: see `Cutting` in src/codec/decoder.ts. */
+  double status, consumed, memory;
+  struct slot slots[];
 };
 
 struct decode_job {
   struct job job;
   struct handle *handle;
   struct report *report;
+  struct writer checkpoints;
   uint32_t output_count;
   struct bytes outputs[];
 };
+
+static bool cut(struct handle *handle, struct writer *checkpoint) {
+  handle->span_length = handle->span_input = 0;
+  return decoder_cut(handle->decoder, checkpoint);
+}
+
+/* Until the output is full or a span ends. Cutting here, and not in JavaScript, lets one job cover many spans. */
+static enum status fill(struct decode_job *job, struct bytes output, struct slot *slot, const uint8_t *input) {
+  struct handle *handle = job->handle;
+  struct decoder *decoder = handle->decoder;
+  const struct report *rule = job->report;
+  for (;;) {
+    double room = (double)output.length - slot->length;
+    if (handle->span_length < rule->least_span) {
+      room = MIN(room, rule->least_span - handle->span_length);
+    } else if (handle->span_input >= rule->span_input || handle->span_length >= rule->most_span) {
+      /* A checkpoint holds no output, so whatever the decoder has ready still belongs to this span. */
+      if (decoder_pending(decoder) == 0) break;
+      room = MIN(room, (double)decoder_pending(decoder));
+    }
+    if (!(room > 0)) return STATUS_OK;
+
+    const uint8_t *before = decoder->in;
+    uint32_t crc = (uint32_t)slot->checksum;
+    size_t produced;
+    enum status status = decoder_read(decoder, output.at + (size_t)slot->length, (size_t)room, &produced, &crc);
+    slot->checksum = crc;
+    slot->length += (double)produced;
+    handle->span_length += (double)produced;
+    handle->span_input += (double)(decoder->in - before);
+    if (status != STATUS_OK) return status;
+  }
+  if (!cut(handle, &job->checkpoints)) return decoder_fail(decoder, STATUS_NO_MEMORY, "no memory for a checkpoint");
+  slot->cut_at = (double)(decoder->in - input);
+  slot->checkpoint_end = (double)job->checkpoints.length;
+  return STATUS_OK;
+}
 
 static void work(struct job *job) {
   struct decode_job *decoding = (struct decode_job *)job;
   struct decoder *decoder = decoding->handle->decoder;
   struct report *report = decoding->report;
-  const uint8_t *start = decoder->in;
+  const uint8_t *input = decoder->in;
   enum status status = STATUS_OK;
-  size_t total = 0;
-  for (uint32_t i = 0; i < decoding->output_count && status == STATUS_OK; i++) {
-    uint32_t crc = (uint32_t)report->checksums[i];
-    size_t produced;
-    status = decoder_read(decoder, decoding->outputs[i].at, decoding->outputs[i].length, &produced, &crc);
-    report->checksums[i] = crc;
-    total += produced;
-  }
+  for (uint32_t i = 0; i < decoding->output_count && status == STATUS_OK; i++)
+    status = fill(decoding, decoding->outputs[i], &report->slots[i], input);
   report->status = status;
-  report->consumed = (double)(decoder->in - start);
-  report->produced = (double)total;
-  report->pending = (double)decoder_pending(decoder);
+  report->consumed = (double)(decoder->in - input);
   report->memory = (double)(decoder->codec->state_size + decoder->window.capacity);
 }
 
 static napi_value finish(napi_env env, struct job *job) {
-  struct handle *handle = ((struct decode_job *)job)->handle;
-  handle->is_busy = false;
-  napi_value problem = NULL;
-  if (handle->decoder->problem[0]) napi_create_string_utf8(env, handle->decoder->problem, NAPI_AUTO_LENGTH, &problem);
-  return problem;
+  struct decode_job *decoding = (struct decode_job *)job;
+  struct writer *checkpoints = &decoding->checkpoints;
+  decoding->handle->is_busy = false;
+  napi_value result = checkpoints->length > 0 ? make_buffer(env, checkpoints->bytes, checkpoints->length) : NULL;
+  free(checkpoints->bytes);
+  return result;
 }
 
 JS_FUNCTION(js_decode) {
@@ -97,12 +136,15 @@ JS_FUNCTION(js_decode) {
   double stop_from = get_number(&call, call.values[3]);
   uint32_t count = get_array_length(&call, call.values[4]);
   bool is_aligned = (uintptr_t)report.at % sizeof(double) == 0;
-  if (!call_check(&call, is_aligned && report.length >= sizeof(struct report) + count * sizeof(double))) return NULL;
+  if (!call_check(&call, is_aligned && report.length >= sizeof(struct report) + count * sizeof(struct slot))) return NULL;
 
   struct decode_job *job = malloc(sizeof *job + count * sizeof(struct bytes));
   if (!job) return throw_no_memory(env);
-  *job = (struct decode_job){{.work = work, .finish = finish}, handle, (struct report *)(void *)report.at, count};
-  for (uint32_t i = 0; i < count; i++) job->outputs[i] = get_bytes(&call, get_element(&call, call.values[4], i));
+  *job = (struct decode_job){{.work = work, .finish = finish}, handle, (struct report *)(void *)report.at, {0}, count};
+  for (uint32_t i = 0; i < count && !call.failed; i++) {
+    job->outputs[i] = get_bytes(&call, get_element(&call, call.values[4], i));
+    call_check(&call, job->report->slots[i].length >= 0);
+  }
   if (call.failed) {
     free(job);
     return NULL;
@@ -123,10 +165,18 @@ JS_FUNCTION(js_cut_span) {
   struct handle *handle = get_idle_handle(&call);
   if (!handle) return NULL;
   struct writer checkpoint = {0};
-  napi_value result = decoder_cut(handle->decoder, &checkpoint) ? make_buffer(env, checkpoint.bytes, checkpoint.length)
-                                                                : throw_no_memory(env);
+  napi_value result =
+      cut(handle, &checkpoint) ? make_buffer(env, checkpoint.bytes, checkpoint.length) : throw_no_memory(env);
   free(checkpoint.bytes);
   return result;
+}
+
+JS_FUNCTION(js_decoder_problem) {
+  struct call call = call_begin(env, info);
+  struct handle *handle = get_idle_handle(&call);
+  napi_value problem = NULL;
+  if (handle) napi_create_string_utf8(env, handle->decoder->problem, NAPI_AUTO_LENGTH, &problem);
+  return problem;
 }
 
 JS_FUNCTION(js_destroy_decoder) {

@@ -22,7 +22,10 @@ struct deflate_job {
 static void work(struct job *job) {
   struct deflate_job *deflating = (struct deflate_job *)job;
   z_stream stream = {.next_in = deflating->plain.at, .avail_in = (uInt)deflating->plain.length};
-  if (deflateInit2(&stream, deflating->level, Z_DEFLATED, -MAX_WBITS, 8, Z_DEFAULT_STRATEGY) != Z_OK) return;
+  /* Clearing the default hash table would take longer than packing a small checkpoint. */
+  int memory_level = deflating->plain.length < 16384 ? 5 : 8;
+  if (deflateInit2(&stream, deflating->level, Z_DEFLATED, -MAX_WBITS, memory_level, Z_DEFAULT_STRATEGY) != Z_OK)
+    return;
   stream.avail_out = (uInt)deflateBound(&stream, stream.avail_in);
   stream.next_out = deflating->packed.at = malloc(stream.avail_out);
   if (stream.next_out && deflate(&stream, Z_FINISH) == Z_STREAM_END) deflating->packed.length = stream.total_out;

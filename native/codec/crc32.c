@@ -107,3 +107,27 @@ __attribute__((constructor)) static void prepare(void) {
 }
 
 uint32_t crc32_update(uint32_t crc, const uint8_t *bytes, size_t length) { return ~chosen(~crc, bytes, length); }
+
+/* Of polynomials, with the coefficient of x^0 in the top bit. */
+static uint32_t multiply(uint32_t a, uint32_t b) {
+  uint32_t product = 0;
+  for (; a != 0; a <<= 1) {
+    product ^= b & -(a >> 31);
+    b = b >> 1 ^ (POLYNOMIAL & -(b & 1));
+  }
+  return product;
+}
+
+/* powers[n] is x to the power of the bits in 2^n bytes. */
+static uint32_t powers[64];
+
+__attribute__((constructor)) static void fill_powers(void) {
+  powers[0] = 0x80000000u >> 8;
+  for (int n = 1; n < 64; n++) powers[n] = multiply(powers[n - 1], powers[n - 1]);
+}
+
+uint32_t crc32_join(uint32_t first, uint32_t second, uint64_t second_length) {
+  for (; second_length > 0; second_length &= second_length - 1)
+    first = multiply(first, powers[__builtin_ctzll(second_length)]);
+  return first ^ second;
+}

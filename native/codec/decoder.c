@@ -65,7 +65,9 @@ enum status decoder_read(struct decoder *decoder, uint8_t *out, size_t length, s
   for (*produced = 0;;) {
     size_t count = MIN(decoder_pending(decoder), length - *produced);
     if (count > 0) {
-      *crc = crc32_update(*crc, decoder->window.drained, count);
+      uint32_t piece = crc32_update(0, decoder->window.drained, count);
+      *crc = crc32_join(*crc, piece, count);
+      decoder->member_crc = crc32_join(decoder->member_crc, piece, count);
       memcpy(out + *produced, decoder->window.drained, count);
       decoder->window.drained += count;
       *produced += count;

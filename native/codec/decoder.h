@@ -7,7 +7,7 @@
 
 #include "window.h"
 
-/* The order is that of STATUSES in src/codec/native-decoder.ts. */
+/* The order is that of STATUSES in src/codec/decoder.ts. */
 enum status {
   STATUS_OK,         /* Progress was made. From decoder_read: the output is full. */
   STATUS_NEED_INPUT, /* Call again with the unconsumed input and more after it. */
@@ -31,6 +31,9 @@ struct decoder {
   bool in_is_last;
   size_t stop_within; /* Report the first boundary with at most this much input left. SIZE_MAX: any. */
   bool stops_at_boundary;
+
+  /* Continued over the bytes as they are handed out, which sums them anyway. A codec resets it and checks it. */
+  uint32_t member_crc;
 
   enum status held; /* What to report once the window is drained. */
   char problem[120];

@@ -12,7 +12,7 @@ enum phase { AT_HEADER, IN_DATA, AT_TRAILER, AFTER_MEMBER };
 struct gzip {
   enum phase phase;
   bool saw_whole_member; /* Not so after a checkpoint, where the index's block checksums take over. */
-  uint32_t crc, size;
+  uint32_t size;
   struct inflate inflate;
 };
 
@@ -41,16 +41,13 @@ static enum status read_header(struct decoder *decoder, struct gzip *gzip) {
   decoder->in += length;
   gzip->phase = IN_DATA;
   gzip->saw_whole_member = true;
-  gzip->crc = gzip->size = 0;
+  decoder->member_crc = gzip->size = 0;
   return inflate_start(decoder, &gzip->inflate);
 }
 
 static enum status read_data(struct decoder *decoder, struct gzip *gzip, size_t wanted) {
   enum status status = inflate_run(decoder, &gzip->inflate, wanted);
-  if (gzip->saw_whole_member) {
-    gzip->crc = crc32_update(gzip->crc, decoder->window.drained, decoder_pending(decoder));
-    gzip->size += (uint32_t)decoder_pending(decoder);
-  }
+  gzip->size += (uint32_t)decoder_pending(decoder);
   if (status != STATUS_END) return status;
   gzip->phase = AT_TRAILER;
   return STATUS_OK;
@@ -59,8 +56,8 @@ static enum status read_data(struct decoder *decoder, struct gzip *gzip, size_t 
 static enum status read_trailer(struct decoder *decoder, struct gzip *gzip) {
   if (input_left(decoder) < TRAILER_SIZE) return STATUS_NEED_INPUT;
   uint32_t crc = load32(decoder->in), size = load32(decoder->in + 4);
-  if (gzip->saw_whole_member && crc != gzip->crc)
-    return damaged(decoder, "the gzip data has CRC %08x, but its trailer says %08x", gzip->crc, crc);
+  if (gzip->saw_whole_member && crc != decoder->member_crc)
+    return damaged(decoder, "the gzip data has CRC %08x, but its trailer says %08x", decoder->member_crc, crc);
   if (gzip->saw_whole_member && size != gzip->size)
     return damaged(decoder, "the gzip data has length %u, but its trailer says %u", gzip->size, size);
   decoder->in += TRAILER_SIZE;

@@ -16,6 +16,10 @@ export interface Addon {
    * `expected` (a negative size skips the check). Without `done` it never waits for a disk, and gives -EAGAIN. */
   readFile(fd: number, into: Uint8Array, offset: number, expected: Uint8Array, done?: Done<number>): number;
 
+  /** Advice to the kernel. What is discarded loses its contents. */
+  useHugePages(bytes: Uint8Array): void;
+  discard(bytes: Uint8Array): void;
+
   crc32(bytes: Uint8Array, crc: number): number;
   /** Raw deflate. The result is undefined when memory runs out. */
   deflate(plain: Uint8Array, level: number, done: Done<Buffer | undefined>): void;
@@ -23,17 +27,18 @@ export interface Addon {
   /** An empty checkpoint is the start of a stream. Faults in it are reported by the first `decode`. */
   createDecoder(codec: string, parameters: Uint8Array, checkpoint: Uint8Array, windowLimit: number): DecoderHandle;
   /** Fills the outputs in turn, stopping at the first boundary between members at or after `stopFrom` in the input.
-   * `report` is a Float64Array's memory: status, bytes consumed, produced and pending, the decoder's size, and then a
-   * CRC-32 for each output, which is continued. The result describes the failure, if there is one. */
+   * `report` is the memory of `struct report` in native/binding/decode.c. The result is the checkpoints, joined. */
   decode(
     decoder: DecoderHandle,
     input: Uint8Array,
     isLast: boolean,
     stopFrom: number,
     outputs: readonly Uint8Array[],
-    report: Uint8Array,
-    done?: Done<string | undefined>,
-  ): string | undefined;
+    report: Float64Array,
+    done?: Done<Buffer | undefined>,
+  ): Buffer | undefined;
+  /** Describes the failure that `decode` reported. */
+  decoderProblem(decoder: DecoderHandle): string;
   /** Ends a span, and returns the checkpoint from which it can be decoded again. Nothing may be pending. */
   cutSpan(decoder: DecoderHandle): Buffer;
   destroyDecoder(decoder: DecoderHandle): void;

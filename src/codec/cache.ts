@@ -1,17 +1,13 @@
 /** The process's one memory budget. It covers decoded blocks, paused decoders and the work under way, for every open
  * archive. Only the first two can be evicted, so they get what the work leaves. */
 import { LRUCache } from "lru-cache";
-import { KiB, MiB } from "../base/sizes.js";
-
-/** The unit of decoding, caching and checksums. */
-export const BLOCK_SIZE = 128 * KiB;
+import { MiB } from "../base/sizes.js";
+import { BLOCK_SIZE, BlockPool } from "./block-pool.js";
 
 export const DEFAULT_CACHE_SIZE = 256 * MiB;
 
 /** Below this even one sequential reader would decode everything many times over. */
 const SMALLEST_BUDGET = MiB;
-
-const MOST_SPARE_BLOCKS = 64;
 
 interface Item<Value = unknown> {
   value: Value;
@@ -23,8 +19,8 @@ class Cache {
   /** Sized but not capped, since the room that it has changes with every reservation: see `trim`. */
   readonly items = new LRUCache<Item, Item>({ maxSize: Number.MAX_SAFE_INTEGER });
   #reserved = 0;
-  /** Reused because fresh memory costs a page fault for every 4 KiB, which rivals decoding it. */
-  #spareBlocks: Buffer[] = [];
+  /** Its blocks are not counted unless they come through `allocate`. */
+  readonly pool = new BlockPool();
 
   get used(): number {
     return this.items.calculatedSize + this.#reserved;
@@ -44,17 +40,12 @@ class Cache {
   /** A reserved block with stale contents. */
   allocate(): Buffer {
     this.reserve(BLOCK_SIZE);
-    return this.#spareBlocks.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE);
+    return this.pool.take();
   }
 
   free(block: Buffer): void {
     this.reserve(-BLOCK_SIZE);
-    this.recycle(block);
-  }
-
-  /** Takes back a block that is no longer counted. */
-  recycle(block: Buffer): void {
-    if (this.#spareBlocks.length < MOST_SPARE_BLOCKS) this.#spareBlocks.push(block);
+    this.pool.give(block);
   }
 
   /** However much is reserved, half of the smallest budget stays, so that readers keep their latest blocks. */
@@ -64,6 +55,9 @@ class Cache {
 }
 
 export const cache = new Cache();
+
+/** How many blocks one job decodes: enough to repay the trip to another thread, and no more than the budget can spare. */
+export const blocksPerJob = (most: number) => Math.min(Math.max(Math.floor(cache.budget / 32 / BLOCK_SIZE), 1), most);
 
 /** One owner's items in the cache, by number. */
 export class Shelf<Value> {
@@ -120,7 +114,7 @@ export class Shelf<Value> {
 export class BlockShelf extends Shelf<Buffer> {
   constructor() {
     super((block) => {
-      cache.recycle(block);
+      cache.pool.give(block);
     });
   }
 

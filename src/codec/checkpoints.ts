@@ -15,7 +15,7 @@ export interface StoredCheckpoint {
   checksum: number;
 }
 
-const LEVEL = 4;
+const LEVEL = 2;
 
 /** The start of a stream needs no checkpoint. */
 export async function storeCheckpoint(checkpoint: Buffer, store: Spool): Promise<StoredCheckpoint | undefined> {

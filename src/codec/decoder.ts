@@ -12,35 +12,49 @@ export const STATUSES = [
 
 export type Status = (typeof STATUSES)[number];
 
+/** Memory that a decoder fills. */
+export interface Output {
+  buffer: Buffer;
+  /** How much of it is filled, and the CRC-32 of that. */
+  length: number;
+  checksum: number;
+  /** Set when a span ends here. The checkpoint is the one from which that span can be decoded again. */
+  cut?: { consumed: number; checkpoint: Buffer };
+}
+
+/** A span ends once it has `least` plain bytes and has taken `input` compressed ones, or once it has `most`. */
+export interface Cutting {
+  least: number;
+  most: number;
+  input: number;
+}
+
 export interface Job {
   input: Uint8Array;
   isLast: boolean;
   /** Stop at the first boundary between members at or after this offset in `input`. */
   stopFrom: number;
-  /** Filled in turn. */
-  outputs: readonly Uint8Array[];
-  /** The CRC-32 to continue for the first output. */
-  checksum?: number;
+  /** Each in turn is filled further, until it is full or cut. */
+  outputs: readonly Output[];
+  cutting?: Cutting;
 }
 
 export interface Step {
   status: Status;
   problem?: string;
   consumed: number;
-  produced: number;
-  /** Bytes that are decoded but did not fit the outputs. */
-  pending: number;
   /** The size of the decoder itself. */
   memory: number;
-  /** The CRC-32 of what went into each output. */
-  checksums: ArrayLike<number>;
 }
+
+export const outputOf = (buffer: Buffer): Output => ({ buffer, length: 0, checksum: 0, cut: undefined });
+
+export const isFinished = (output: Output) => output.length === output.buffer.length || output.cut !== undefined;
 
 /** A decoder that can pause anywhere. It does one step at a time. */
 export interface Decoder {
   step(job: Job): Step | Promise<Step>;
-  /** Ends a span and returns the checkpoint from which it can be decoded again; the first is empty.
-   * Nothing may be pending. */
+  /** Ends the last span, and returns its checkpoint. The first span's is empty. */
   cut(): Buffer;
   close(): void;
 }

@@ -4,9 +4,10 @@ import { damaged, systemError, truncated, unsupported } from "../base/errors.js"
 import { type Limits, overLimit } from "../base/limits.js";
 import { MiB } from "../base/sizes.js";
 import type { ByteSource } from "../source/source.js";
-import { BLOCK_SIZE, cache } from "./cache.js";
+import { BLOCK_SIZE } from "./block-pool.js";
+import { cache } from "./cache.js";
 import type { Method, Restart } from "./codec.js";
-import type { Decoder, Step } from "./decoder.js";
+import { type Cutting, type Decoder, isFinished, type Output, type Step } from "./decoder.js";
 import { NativeDecoder } from "./native-decoder.js";
 
 /** A compressed stream. */
@@ -16,13 +17,8 @@ export interface Packed {
   limits: Limits;
 }
 
-export interface Outcome {
-  produced: number;
-  /** The CRC-32 of what went into each output. */
-  checksums: number[];
-  /** Why the outputs are not full. The bytes produced before a failure are good as far as anyone can tell. */
-  stop?: "boundary" | "end" | { error: unknown };
-}
+/** Why decoding has ended. The bytes produced before a failure are good as far as anyone can tell. */
+export type Stop = "boundary" | "end" | { error: unknown };
 
 /** No format has a step that needs more input than this at once. */
 const LARGEST_INPUT = 64 * MiB;
@@ -30,13 +26,12 @@ const LARGEST_INPUT = 64 * MiB;
 export class Decoding {
   /** The offset of the first input byte that is not consumed. */
   offset: number;
-  /** Bytes that are decoded but not yet taken. */
-  pending = 0;
   readonly #decoder: Decoder;
   #decoderSize = 0;
   #buffer: Buffer;
   #unconsumed = EMPTY;
   #isLast = false;
+  #isStarved = false;
   #reserved = 0;
 
   /** `likelyEnd` only saves reading input that will not be needed. */
@@ -55,34 +50,31 @@ export class Decoding {
     return this.#decoderSize + this.#buffer.length;
   }
 
-  /** Fills the outputs in turn, stopping early at the first boundary between members from `stopFrom` on. Never throws.
+  /** Fills the outputs in turn. Never throws.
    * The decoder's memory counts as reserved from here until `pause` or `close`. */
-  async fill(outputs: readonly Uint8Array[], stopFrom = Infinity, checksum = 0): Promise<Outcome> {
-    const outcome: Outcome = { produced: 0, checksums: outputs.map((_, index) => (index === 0 ? checksum : 0)) };
-    const unfilled = [...outputs];
-    try {
-      for (let isStarved = false; unfilled.length > 0 && !outcome.stop;) {
-        if (isStarved || this.#isRunningLow()) await this.#readInput();
-        const first = outputs.length - unfilled.length;
-        const step = await this.#decoder.step({
-          input: this.#unconsumed,
-          isLast: this.#isLast,
-          stopFrom: stopFrom - this.offset,
-          outputs: unfilled,
-          checksum: outcome.checksums[first],
-        });
-        this.#advance(step);
-        outcome.produced += step.produced;
-        for (let index = 0; index < unfilled.length; index++) outcome.checksums[first + index] = step.checksums[index]!;
-        dropFilled(unfilled, step.produced);
-        isStarved = step.status === "need-input";
-        if (step.status === "boundary" || step.status === "end") outcome.stop = step.status;
-        else if (step.status !== "ok" && (!isStarved || this.#isLast)) throw this.#failure(step);
-      }
-    } catch (error) {
-      outcome.stop = { error };
+  async fill(outputs: readonly Output[]): Promise<Stop | undefined> {
+    let stop;
+    while (!stop && outputs.length > 0) {
+      stop = await this.step(outputs);
+      outputs = outputs.filter((output) => !isFinished(output));
     }
-    return outcome;
+    return stop;
+  }
+
+  /** As `fill`, but only as far as one buffer of input goes. It also stops at the first boundary between members from
+   * `stopFrom` on. A cut's input is counted from what `offset` was before. */
+  async step(outputs: readonly Output[], stopFrom = Infinity, cutting?: Cutting): Promise<Stop | undefined> {
+    try {
+      if (this.#isStarved || this.#isRunningLow()) await this.#readInput();
+      const job = { input: this.#unconsumed, isLast: this.#isLast, stopFrom: stopFrom - this.offset, outputs, cutting };
+      const step = await this.#decoder.step(job);
+      this.#advance(step);
+      if (step.status === "boundary" || step.status === "end") return step.status;
+      if (step.status === "ok" || (this.#isStarved && !this.#isLast)) return undefined;
+      throw this.#failure(step);
+    } catch (error) {
+      return { error };
+    }
   }
 
   cut(): Buffer {
@@ -109,7 +101,7 @@ export class Decoding {
 
   #advance(step: Step): void {
     this.offset += step.consumed;
-    this.pending = step.pending;
+    this.#isStarved = step.status === "need-input";
     this.#unconsumed = this.#unconsumed.subarray(step.consumed);
     this.#decoderSize = step.memory;
     this.#setReserved(this.memory);
@@ -117,7 +109,7 @@ export class Decoding {
 
   #isRunningLow(): boolean {
     const held = this.#unconsumed.length;
-    return !this.#isLast && held < this.#buffer.length / 4 && this.offset + held < this.likelyEnd;
+    return !this.#isLast && held < this.#buffer.length / 2 && this.offset + held < this.likelyEnd;
   }
 
   async #readInput(): Promise<void> {
@@ -145,18 +137,8 @@ export class Decoding {
 }
 
 /** The buffer is counted as part of `memory`, not as a block. */
-function newBuffer(size: number): Buffer {
-  if (size !== BLOCK_SIZE) return Buffer.allocUnsafeSlow(size);
-  const block = cache.allocate();
-  cache.reserve(-BLOCK_SIZE);
-  return block;
-}
+const newBuffer = (size: number) => (size === BLOCK_SIZE ? cache.pool.take() : Buffer.allocUnsafeSlow(size));
 
 function dropBuffer(buffer: Buffer): void {
-  if (buffer.length === BLOCK_SIZE) cache.recycle(buffer);
-}
-
-function dropFilled(outputs: Uint8Array[], count: number): void {
-  while (outputs[0] && outputs[0].length <= count) count -= outputs.shift()!.length;
-  if (outputs[0] && count > 0) outputs[0] = outputs[0].subarray(count);
+  if (buffer.length === BLOCK_SIZE) cache.pool.give(buffer);
 }

@@ -4,9 +4,10 @@ import { EMPTY } from "../base/bytes.js";
 import { badIndex, systemError } from "../base/errors.js";
 import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
+import { outputOf } from "./decoder.js";
 import { NativeDecoder } from "./native-decoder.js";
 
-export const deflate: Method = { decoder: "deflate", spacing: 512 * KiB, share: 0.02 };
+export const deflate: Method = { decoder: "deflate", spacing: 256 * KiB, share: 0.022 };
 
 /** A match of 258 bytes takes at least two bits. */
 const GREATEST_RATIO = 1032;
@@ -23,10 +24,10 @@ export function pack(plain: Uint8Array, level: number): Promise<Buffer> {
 /** The reverse of `pack`, on this thread: the parts of an index are small. */
 export function unpack(packed: Uint8Array, size: number): Buffer {
   if (size > packed.length * GREATEST_RATIO || size >= 2 ** 32) throw badIndex("declares an impossible size");
-  const plain = Buffer.allocUnsafeSlow(size);
+  const plain = outputOf(Buffer.allocUnsafeSlow(size));
   const decoder = new NativeDecoder(deflate, EMPTY, Infinity);
-  const { produced } = decoder.stepNow({ input: packed, isLast: true, stopFrom: Infinity, outputs: [plain] });
+  decoder.stepNow({ input: packed, isLast: true, stopFrom: Infinity, outputs: [plain] });
   decoder.close();
-  if (produced !== size) throw badIndex("holds data that does not inflate");
-  return plain;
+  if (plain.length !== size) throw badIndex("holds data that does not inflate");
+  return plain.buffer;
 }

@@ -2,15 +2,22 @@
 import { Condition, ignore } from "../base/async.js";
 import { MiB } from "../base/sizes.js";
 import type { Spool } from "../source/spool.js";
-import { type Block, decodeBlocks, jobSize } from "./blocks.js";
-import { BLOCK_SIZE, cache } from "./cache.js";
+import { BLOCK_SIZE } from "./block-pool.js";
+import { blocksPerJob, cache } from "./cache.js";
 import { storeCheckpoint } from "./checkpoints.js";
 import type { Restart } from "./codec.js";
-import { Decoding, type Outcome, type Packed } from "./decoding.js";
+import { isFinished, type Output, outputOf } from "./decoder.js";
+import { Decoding, type Packed, type Stop } from "./decoding.js";
 import type { Spacing } from "./spacing.js";
 import type { Span } from "./spans.js";
 
+/** Its buffer is from `cache.allocate`. */
+export type Block = Omit<Output, "cut">;
+
 export type Cut = Pick<Span, "inputStart" | "inputEnd" | "checkpoint">;
+
+/** Large, because the decoder stands idle between jobs until the JavaScript thread gets round to it. */
+export const laneJobSize = () => blocksPerJob(32) * BLOCK_SIZE;
 
 export interface LaneHost {
   packed: Packed;
@@ -27,18 +34,22 @@ export class Lane {
   /** The lane ends at the first boundary from this input offset on. */
   stopFrom = Infinity;
   /** Set once the lane has queued all that it will. */
-  stop: Outcome["stop"];
+  stop?: Stop;
   readonly done: Promise<void>;
   readonly #decoding: Decoding;
   readonly #hasRoom = new Condition();
   #isCancelled = false;
+  /** The span that is being decoded, and its last block if that is not full yet. */
+  #span: { inputStart: number; length: number };
+  #partial?: Output;
 
   constructor(
     private readonly host: LaneHost,
     readonly restart: Restart,
   ) {
-    const inputSize = host.packed.input.size > 8 * MiB ? jobSize() : BLOCK_SIZE;
+    const inputSize = host.packed.input.size > 8 * MiB ? Math.min(laneJobSize(), MiB) : BLOCK_SIZE;
     this.#decoding = new Decoding(host.packed, restart, Infinity, inputSize);
+    this.#span = { inputStart: restart.offset, length: 0 };
     this.done = this.#work();
   }
 
@@ -50,7 +61,7 @@ export class Lane {
   /** The caller owns a block that it takes. */
   take(): Block | Cut | undefined {
     const event = this.queue.shift();
-    if (event && "buffer" in event) this.queuedBytes -= event.length;
+    if (event && "buffer" in event) this.queuedBytes -= BLOCK_SIZE;
     this.wake();
     return event;
   }
@@ -70,9 +81,17 @@ export class Lane {
 
   async #work(): Promise<void> {
     await Promise.resolve(); // Lets the host set `stopFrom` first.
-    let stop: Outcome["stop"];
+    let stop: Stop | undefined;
     try {
-      while (!stop && !this.#isCancelled) stop = await this.#scanSpan();
+      // Jobs start small, for a reader who wants only the first bytes.
+      for (let size = BLOCK_SIZE; !stop; size = Math.min(size * 2, laneJobSize())) {
+        while (this.queuedBytes >= this.host.roomFor(this) && !this.#isCancelled) await this.#hasRoom.wait();
+        if (this.#isCancelled) break;
+        stop = await this.#decode(size);
+        this.host.onProgress();
+      }
+      if (this.#partial) this.#enqueue(this.#partial);
+      this.#cut(this.#decoding.cut(), this.offset);
     } catch (error) {
       stop = { error };
     }
@@ -81,47 +100,38 @@ export class Lane {
     this.host.onProgress();
   }
 
-  async #scanSpan(): Promise<Outcome["stop"]> {
+  async #decode(size: number): Promise<Stop | undefined> {
     const { spacing } = this.host;
-    const decoding = this.#decoding;
-    const inputStart = decoding.offset;
-    let length = 0;
-    let partial: Block | undefined;
-    let stop: Outcome["stop"];
-    // A checkpoint holds no output, so once one is due, whatever the decoder has ready ends the span.
-    for (let isDue = false; !stop && (!isDue || decoding.pending > 0); isDue ||= spacing.isDue(length)) {
-      while (this.queuedBytes >= this.host.roomFor(this) && !this.#isCancelled) await this.#hasRoom.wait();
-      if (this.#isCancelled) break;
-      const before = decoding.offset;
-      const size = Math.min(isDue ? decoding.pending : spacing.nextStep(length), jobSize());
-      const result = await decodeBlocks(decoding, size, this.stopFrom, partial);
-      spacing.noteInput(decoding.offset - before);
-      length += result.produced;
-      stop = result.stop;
-      partial = length % BLOCK_SIZE ? result.blocks.pop() : undefined;
-      this.#enqueue(result.blocks);
+    const before = this.offset;
+    const outputs = this.#partial ? [this.#partial] : [];
+    while (outputs.length < size / BLOCK_SIZE) outputs.push(outputOf(cache.allocate()));
+    const stop = await this.#decoding.step(outputs, this.stopFrom, spacing.cutting());
+    spacing.noteInput(this.offset - before);
+    this.#partial = undefined;
+    for (const output of outputs) {
+      if (output.length === 0) cache.free(output.buffer);
+      else if (isFinished(output)) this.#enqueue(output);
+      else this.#partial = output;
+      if (output.cut) this.#cut(output.cut.checkpoint, before + output.cut.consumed);
     }
-    if (partial) this.#enqueue([partial]);
-    this.#cut(inputStart, length);
     return stop;
   }
 
-  #enqueue(blocks: Block[]): void {
-    this.queue.push(...blocks);
-    for (const block of blocks) this.queuedBytes += block.length;
-    this.host.onProgress();
+  #enqueue(block: Block): void {
+    this.queue.push(block);
+    // A short block holds as much memory as a full one.
+    this.queuedBytes += BLOCK_SIZE;
+    this.#span.length += block.length;
   }
 
-  #cut(inputStart: number, length: number): void {
-    const made = this.#decoding.cut();
+  #cut(made: Buffer, inputEnd: number): void {
+    const { inputStart, length } = this.#span;
+    this.#span = { inputStart: inputEnd, length: 0 };
     if (length === 0) return;
     const checkpoint = made.length > 0 ? made : (this.restart.checkpoint ?? made);
     const settle = this.host.spacing.noteCheckpoint(checkpoint.length);
     const stored = storeCheckpoint(checkpoint, this.host.spool);
-    stored.then((result) => {
-      settle(result?.packedSize ?? 0);
-    }, ignore);
-    this.queue.push({ inputStart, inputEnd: this.#decoding.offset, checkpoint: stored });
-    this.host.onProgress();
+    stored.then((result) => settle(result?.packedSize ?? 0), ignore);
+    this.queue.push({ inputStart, inputEnd, checkpoint: stored });
   }
 }

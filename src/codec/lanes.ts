@@ -3,11 +3,10 @@
 import { Condition, ignore } from "../base/async.js";
 import { MiB } from "../base/sizes.js";
 import type { Spool } from "../source/spool.js";
-import { type Block, jobSize } from "./blocks.js";
 import { cache } from "./cache.js";
 import type { Restart } from "./codec.js";
 import type { Packed } from "./decoding.js";
-import { type Cut, Lane, type LaneHost } from "./lane.js";
+import { type Block, type Cut, Lane, type LaneHost, laneJobSize } from "./lane.js";
 import { threadCount } from "./resources.js";
 import { Spacing } from "./spacing.js";
 
@@ -63,7 +62,7 @@ export class Lanes implements LaneHost {
   }
 
   roomFor(lane: Lane): number {
-    return lane === this.#lanes[0] && !this.#mayGuess ? 2 * jobSize() : cache.budget / 2 / (threadCount() + 1);
+    return lane === this.#lanes[0] && !this.#mayGuess ? 2 * laneJobSize() : cache.budget / 2 / (threadCount() + 1);
   }
 
   onProgress(): void {

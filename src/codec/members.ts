@@ -1,6 +1,7 @@
 /** The compressed members of one archive. A member that is read whole is decoded straight into the reader's buffer.
  * Otherwise it becomes a stream, which makes checkpoints as it is first read. */
 import { ignore } from "../base/async.js";
+import { asBuffer } from "../base/bytes.js";
 import { damaged } from "../base/errors.js";
 import type { Limits } from "../base/limits.js";
 import { KiB, MiB } from "../base/sizes.js";
@@ -9,6 +10,7 @@ import { type ByteSource, clipped } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
 import { Shelf } from "./cache.js";
 import type { Method } from "./codec.js";
+import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
 import type { SpanTable } from "./spans.js";
 import { DecodedStream } from "./stream.js";
@@ -29,6 +31,8 @@ interface OpenStream {
 }
 
 const LARGEST_DIRECT_READ = 4 * MiB;
+
+const SPARE_BYTE = Buffer.alloc(1);
 
 /** What an idle stream weighs in the cache. A scan's memory is counted as well, as reserved. */
 const IDLE_SIZE = 4 * KiB;
@@ -83,11 +87,12 @@ export class MemberStreams {
   async #readWhole(member: PackedMember, into: Uint8Array): Promise<number> {
     const decoding = new Decoding(this.#packed(member), { offset: 0 });
     // The byte too many makes the decoder go on to the end of its stream, and check what it finds there.
-    const { produced, checksums, stop } = await decoding.fill([into, Buffer.allocUnsafe(1)]);
+    const [content, excess] = [outputOf(asBuffer(into)), outputOf(SPARE_BYTE)];
+    const stop = await decoding.fill([content, excess]);
     decoding.close();
     if (typeof stop === "object") throw stop.error;
-    checkMember(member, produced, checksums[0]!);
-    return produced;
+    checkMember(member, content.length + excess.length, content.checksum);
+    return content.length;
   }
 
   async #readPart(member: PackedMember, into: Uint8Array, offset: number): Promise<number> {
@@ -114,7 +119,7 @@ export class MemberStreams {
   async #verify(member: PackedMember, stream: DecodedStream): Promise<void> {
     const { table } = stream;
     if (this.#verified.has(table)) return;
-    const excess = await stream.readAt(Buffer.allocUnsafe(1), member.size);
+    const excess = await stream.readAt(SPARE_BYTE, member.size);
     checkMember(member, excess > 0 ? Infinity : table.size, table.checksum());
     this.#verified.add(table);
     if (table.spans.length <= 1 || this.tables.has(member.key)) return;

@@ -5,11 +5,15 @@ import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
 import { type Decoder, type Job, STATUSES, type Step } from "./decoder.js";
 
-/** The fields of `struct report` in native/binding/decode.c. */
-const REPORT = { status: 0, consumed: 1, produced: 2, pending: 3, memory: 4, checksums: 5 };
+/** The fields of `struct report` and `struct slot` in native/binding/decode.c. */
+const REPORT = { least: 0, most: 1, input: 2, status: 3, consumed: 4, memory: 5, slots: 6 };
+const SLOT = { length: 0, checksum: 1, cutAt: 2, checkpointEnd: 3, size: 4 };
 
 /** Inflating this much takes about as long as handing it to another thread and hearing back. */
 const LARGEST_INLINE_JOB = 48 * KiB;
+
+/** Reused, since a typed array costs more to make than a small member does to inflate. */
+const spareReports: Float64Array[] = [];
 
 export class NativeDecoder implements Decoder {
   readonly #handle: DecoderHandle;
@@ -22,20 +26,15 @@ export class NativeDecoder implements Decoder {
   }
 
   step(job: Job): Step | Promise<Step> {
-    const size = job.outputs.reduce((sum, output) => sum + output.length, 0);
+    const size = job.outputs.reduce((sum, output) => sum + output.buffer.length, 0);
     if (this.#isPrompt && Math.max(size, job.input.length) <= LARGEST_INLINE_JOB) return this.stepNow(job);
-    const report = newReport(job);
-    return new Promise((resolve) => {
-      addon().decode(this.#handle, job.input, job.isLast, job.stopFrom, job.outputs, report, (problem) => {
-        resolve(readReport(report, job, problem));
-      });
-    });
+    const report = reportFor(job);
+    return new Promise((resolve) => this.#decode(job, report, (made) => resolve(this.#read(report, job, made))));
   }
 
   stepNow(job: Job): Step {
-    const report = newReport(job);
-    const problem = addon().decode(this.#handle, job.input, job.isLast, job.stopFrom, job.outputs, report);
-    return readReport(report, job, problem);
+    const report = reportFor(job);
+    return this.#read(report, job, this.#decode(job, report));
   }
 
   cut(): Buffer {
@@ -45,24 +44,46 @@ export class NativeDecoder implements Decoder {
   close(): void {
     addon().destroyDecoder(this.#handle);
   }
+
+  #decode({ input, isLast, stopFrom, outputs }: Job, report: Float64Array, done?: (made?: Buffer) => void) {
+    const buffers = outputs.map((output) => output.buffer);
+    return addon().decode(this.#handle, input, isLast, stopFrom, buffers, report, done);
+  }
+
+  #read(report: Float64Array, job: Job, checkpoints = EMPTY): Step {
+    let [at, start] = [REPORT.slots, 0];
+    for (const output of job.outputs) {
+      output.length = report[at + SLOT.length]!;
+      output.checksum = report[at + SLOT.checksum]!;
+      const consumed = report[at + SLOT.cutAt]!;
+      if (consumed >= 0)
+        output.cut = { consumed, checkpoint: checkpoints.subarray(start, (start = report[at + SLOT.checkpointEnd]!)) };
+      at += SLOT.size;
+    }
+    spareReports.push(report);
+    const code = report[REPORT.status]!;
+    return {
+      status: STATUSES[code] ?? "damaged",
+      problem: code >= STATUSES.indexOf("damaged") ? addon().decoderProblem(this.#handle) : undefined,
+      consumed: report[REPORT.consumed]!,
+      memory: report[REPORT.memory]!,
+    };
+  }
 }
 
-/** From Buffer's pool, which is aligned to eight bytes and much cheaper than a typed array of its own. */
-function newReport(job: Job): Buffer {
-  const report = Buffer.allocUnsafe((REPORT.checksums + job.outputs.length + 1) * 8).fill(0);
-  report.writeDoubleLE(job.checksum ?? 0, REPORT.checksums * 8);
+function reportFor({ outputs, cutting }: Job): Float64Array {
+  const length = REPORT.slots + outputs.length * SLOT.size;
+  let report = spareReports.pop();
+  if (!report || report.length < length) report = new Float64Array(2 * length);
+  report[REPORT.least] = cutting?.least ?? Infinity;
+  report[REPORT.most] = cutting?.most ?? Infinity;
+  report[REPORT.input] = cutting?.input ?? Infinity;
+  let at = REPORT.slots;
+  for (const output of outputs) {
+    report[at + SLOT.length] = output.length;
+    report[at + SLOT.checksum] = output.checksum;
+    report[at + SLOT.cutAt] = -1;
+    at += SLOT.size;
+  }
   return report;
-}
-
-function readReport(report: Buffer, job: Job, problem: string | undefined): Step {
-  const field = (index: number) => report.readDoubleLE(index * 8);
-  return {
-    status: STATUSES[field(REPORT.status)] ?? "damaged",
-    problem,
-    consumed: field(REPORT.consumed),
-    produced: field(REPORT.produced),
-    pending: field(REPORT.pending),
-    memory: field(REPORT.memory),
-    checksums: job.outputs.map((_, index) => field(REPORT.checksums + index)),
-  };
 }

@@ -16,6 +16,7 @@ export const threadCount = () => threads;
 function adjust(): void {
   if (demands.size === 0) {
     addon().stopThreads();
+    cache.pool.clear();
     return;
   }
   cache.setBudget(Math.max(...Array.from(demands, (demand) => demand.cacheSize)));

@@ -3,9 +3,11 @@
 import { Condition } from "../base/async.js";
 import { roundUp } from "../base/bytes.js";
 import { damaged, SeekfsError } from "../base/errors.js";
-import { decodeBlocks, jobSize } from "./blocks.js";
-import { BLOCK_SIZE, type BlockShelf, cache, Shelf } from "./cache.js";
+import { MiB } from "../base/sizes.js";
+import { BLOCK_SIZE } from "./block-pool.js";
+import { type BlockShelf, blocksPerJob, cache, Shelf } from "./cache.js";
 import { loadCheckpoint } from "./checkpoints.js";
+import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
 import { threadCount } from "./resources.js";
 import { blockAt, type Span, type SpanTable } from "./spans.js";
@@ -16,11 +18,20 @@ interface Run {
   /** The next plain offset to decode, and where to stop. Both are at the edges of blocks. */
   position: number;
   target: number;
+  /** The lowest offset that anyone has asked it for. */
+  from: number;
   waiters: Waiters;
   decoding?: Decoding;
 }
 
 const MOST_RUNS = 64;
+
+/** Small enough that other runs soon get their turn. */
+const jobSize = () => blocksPerJob(8) * BLOCK_SIZE;
+
+/** Blocks that a run only passes on its way are kept if the way is longer than this. Otherwise decoding them again costs
+ * little more than the fresh memory to keep them would. */
+const SHORT_WAY = 2 * MiB;
 
 /** A decoder may look this far past the input that it consumes. */
 const INPUT_SLACK = 64;
@@ -68,9 +79,10 @@ export class Runs {
     for (const runs of [this.#queued, this.#active])
       for (const run of runs)
         if (run.span === span && run.position <= from && run.position >= (best?.position ?? 0)) best = run;
-    const run = best ?? { span, position: span.start, target: span.start, waiters: new Waiters() };
+    const run = best ?? { span, position: span.start, target: span.start, from, waiters: new Waiters() };
     if (run === this.#paused.get(span.firstBlock)) this.#paused.take(span.firstBlock);
     if (!this.#active.has(run)) this.#queued.add(run);
+    run.from = Math.min(run.from, from);
     run.target = Math.max(run.target, Math.min(span.start + roundUp(to - span.start, BLOCK_SIZE), span.end));
     return run;
   }
@@ -110,14 +122,22 @@ export class Runs {
 
   async #advance(run: Run, decoding: Decoding): Promise<void> {
     const goal = Math.min(run.target, run.position + jobSize());
-    const { blocks, stop } = await decodeBlocks(decoding, goal - run.position);
+    const buffers = Array.from({ length: Math.ceil((goal - run.position) / BLOCK_SIZE) }, () => cache.allocate());
+    const outputs = buffers.map((buffer, index) =>
+      outputOf(buffer.subarray(0, goal - run.position - index * BLOCK_SIZE)),
+    );
+    const stop = await decoding.fill(outputs);
     this.#decoderSize = decoding.memory;
-    for (const { buffer, length, checksum } of blocks) {
+    let isSound = true;
+    for (const [index, buffer] of buffers.entries()) {
+      const { length, checksum } = outputs[index]!;
       const number = blockAt(run.span, run.position);
-      if (length === Math.min(goal - run.position, BLOCK_SIZE) && checksum === this.table.checksums[number]) {
+      isSound &&= length === Math.min(goal - run.position, BLOCK_SIZE) && checksum === this.table.checksums[number];
+      if (isSound) {
         run.waiters.deliver(run.position, buffer, length);
         run.position += length;
-        this.blocks.keep(number, buffer);
+        if (run.position > run.from || run.from - run.span.start > SHORT_WAY) this.blocks.keep(number, buffer);
+        else cache.free(buffer);
       } else cache.free(buffer);
     }
     if (run.position === goal) return;

@@ -2,6 +2,7 @@
  * often as the index's share of the archive allows. */
 import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
+import type { Cutting } from "./decoder.js";
 
 /** Data that compresses extremely well earns no checkpoints, yet it still takes time to decode. */
 const WIDEST = 256;
@@ -31,14 +32,10 @@ export class Spacing {
     this.#credit = Math.min(this.#credit + length * this.method.share, this.#cost * 16 + length * this.method.share);
   }
 
-  /** How much more to decode before asking again. */
-  nextStep(spanLength: number): number {
-    return spanLength < this.#least ? this.#least - spanLength : this.#least / 2;
-  }
-
-  isDue(spanLength: number): boolean {
-    if (spanLength < this.#least) return false;
-    return this.fixed !== undefined || this.#credit >= this.#cost || spanLength >= this.#least * WIDEST;
+  /** A span must earn the next checkpoint, and pay off a part of any debt. */
+  cutting(): Cutting {
+    const owed = this.fixed === undefined ? Math.max(this.#cost - this.#credit / 8, 0) : 0;
+    return { least: this.#least, most: this.#least * WIDEST, input: owed / this.method.share };
   }
 
   /** Charges an estimate at once, and returns the function that settles it once the packed size is known. */

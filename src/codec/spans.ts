@@ -2,7 +2,7 @@
  * blocks from its start, so only its last block may be short. */
 import { lastAtMost } from "../base/bytes.js";
 import { joinCrc32 } from "../base/crc32.js";
-import { BLOCK_SIZE } from "./cache.js";
+import { BLOCK_SIZE } from "./block-pool.js";
 import type { StoredCheckpoint } from "./checkpoints.js";
 
 export interface Span {

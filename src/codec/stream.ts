@@ -2,7 +2,8 @@
  * from the scan that is still making the checkpoints. */
 import { MiB } from "../base/sizes.js";
 import { type ByteSource, clipped } from "../source/source.js";
-import { BLOCK_SIZE, BlockShelf, cache } from "./cache.js";
+import { BLOCK_SIZE } from "./block-pool.js";
+import { BlockShelf, cache } from "./cache.js";
 import type { Packed } from "./decoding.js";
 import { ReadAhead } from "./read-ahead.js";
 import { threadCount } from "./resources.js";

@@ -1,7 +1,7 @@
 /** The span tables of an index, and the checkpoints that they point to. */
 import { badIndex } from "../base/errors.js";
 import { RecordReader, RecordWriter } from "../base/records.js";
-import { BLOCK_SIZE } from "../codec/cache.js";
+import { BLOCK_SIZE } from "../codec/block-pool.js";
 import type { StoredCheckpoint } from "../codec/checkpoints.js";
 import { SpanTable } from "../codec/spans.js";
 import { type ByteSource, readExactly } from "../source/source.js";
