@@ -8,9 +8,9 @@
 
 #include "jobs.h"
 
-/* Waking a sleeping thread costs more than most requests do, and a busy reader's next request comes within
- * microseconds. So we poll this long before sleeping. */
-#define POLL_NS 150000
+/* Waking a sleeping thread costs more than most requests do, and a busy reader's next request comes soon. So we poll
+ * this long before sleeping, unless our own jobs need every core. */
+#define POLL_NS 500000
 
 /* Timers and sockets get their turn at least this often. */
 #define TURN_NS 4000000
@@ -68,6 +68,7 @@ static void on_readable(uv_poll_t *poll, int status, int events) {
   while (!listener->is_stopped && now - last_busy < POLL_NS && now - began < TURN_NS) {
     bool was_busy = serve_one(listener);
     was_busy |= jobs_deliver(listener->env);
+    if (!was_busy && jobs_need_every_core(listener->env)) break;
     if (!was_busy) sched_yield();
     now = uv_hrtime();
     if (was_busy) last_busy = now;

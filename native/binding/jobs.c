@@ -123,6 +123,11 @@ bool jobs_deliver(napi_env env) {
   return true;
 }
 
+bool jobs_need_every_core(napi_env env) {
+  struct jobs *jobs = jobs_of(env);
+  return jobs && jobs->undelivered >= jobs->pools[JOB_COMPUTE].limit;
+}
+
 napi_value jobs_run(struct call *call, enum job_kind kind, struct job *job, napi_value callback) {
   napi_env env = call->env;
   if (!is_function(env, callback)) {

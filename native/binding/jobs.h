@@ -28,4 +28,6 @@ napi_value jobs_run(struct call *call, enum job_kind kind, struct job *job, napi
 /* Calls back for the jobs that have ended, as the event loop would. Returns whether there were any. */
 bool jobs_deliver(napi_env env);
 
+bool jobs_need_every_core(napi_env env);
+
 #endif

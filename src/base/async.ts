@@ -26,7 +26,7 @@ export class Condition {
 
 export const ignore = (): undefined => undefined;
 
-const TURN_MS = 8;
+const TURN_MS = 4;
 let turnEnds = 0;
 
 /** Reads that the page cache answers never leave the microtask queue. A long loop over them awaits this, so that

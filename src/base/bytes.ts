@@ -31,8 +31,10 @@ export function putUint(bytes: Buffer, field: Field, value: number, base = 0): v
 }
 
 /** Whether `signature`, a character for each byte, stands at `offset`. */
-export const hasSignature = (bytes: Buffer, signature: string, offset = 0) =>
-  bytes.toString("latin1", offset, offset + signature.length) === signature;
+export function hasSignature(bytes: Uint8Array, signature: string, offset = 0): boolean {
+  for (let at = 0; at < signature.length; at++) if (bytes[offset + at] !== signature.charCodeAt(at)) return false;
+  return true;
+}
 
 /** The bytes from `start` up to the first NUL, or up to `end`. */
 export function untilNul(bytes: Buffer, start = 0, end = bytes.length): Buffer {

@@ -61,7 +61,7 @@ export class Runs {
 
   /** Decodes a range of the span into the cache, when there is a thread to spare. */
   prefetch(span: Span, from: number, to: number): void {
-    this.#runFor(span, from, to);
+    this.#runFor(span, from, span.start + roundUp(to - span.start, jobSize()));
     this.#schedule();
   }
 

@@ -33,7 +33,9 @@ interface Reader {
 
 const MOST_READERS = 32;
 const MARKERS_TO_CONVINCE = 3;
-const HEAVIEST_BATCH = 2 * MiB;
+const HEAVIEST_BATCH = 4 * MiB;
+/** Of a large file. It is a multiple of every page size. */
+const MARKER_PART = 64 * KiB;
 const MOST_BATCHES_AT_ONCE = 3;
 const READS_AT_ONCE = 4;
 
@@ -100,7 +102,7 @@ export class Pusher {
     const isKnown = (piece: Piece) => piece.node === openNode || this.#listed.has(piece.folder);
     const pieces: Piece[] = [];
     let weight = 0;
-    for (let piece; (piece = route.peek()) && (pieces.length === 0 || (weight < room && isKnown(piece)));) {
+    for (let piece; (piece = route.peek(pieces.length === 0 ? MARKER_PART : LARGEST_PIECE)) && (pieces.length === 0 || (weight < room && isKnown(piece)));) {
       route.skipTo(piece.node, piece.offset + piece.length);
       pieces.push(piece);
       weight += weightOf(piece);

@@ -1,6 +1,6 @@
 /** The way that `find`, `tar` or `cp -r` takes through the bytes of a tree: each file in turn, depth first. */
 import type { Listing } from "../archive/filesystem.js";
-import { KiB, MiB } from "../base/sizes.js";
+import { MiB } from "../base/sizes.js";
 import { isType, TYPE } from "../format/entry.js";
 import type { Presenter } from "./presenter.js";
 
@@ -13,9 +13,6 @@ export interface Piece {
 
 /** A file this small is one piece, since formats decode and check a whole member fastest. */
 export const LARGEST_PIECE = MiB;
-
-/** A multiple of every page size. */
-const PART = 256 * KiB;
 
 /** How many entries without content may lie between two files on the route. */
 const LONGEST_GAP = 1024;
@@ -40,12 +37,12 @@ export class Route {
     if (node === this.node) this.offset = Math.max(this.offset, offset);
   }
 
-  /** The next piece, which stays the next until it is skipped. */
-  peek(): Piece | undefined {
+  /** The next piece, which stays the next until it is skipped. `part` is its length in a large file. */
+  peek(part: number): Piece | undefined {
     if (this.offset >= this.#size && !this.#findFile()) return undefined;
     const { node, offset } = this;
     const rest = this.#size - offset;
-    return { node, offset, length: this.#size <= LARGEST_PIECE ? rest : Math.min(rest, PART), folder: this.#folder };
+    return { node, offset, length: this.#size <= LARGEST_PIECE ? rest : Math.min(rest, part), folder: this.#folder };
   }
 
   #findFile(): boolean {

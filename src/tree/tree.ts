@@ -58,6 +58,8 @@ export class Tree {
   readonly #inodes: Table;
   /** By folder, made when it is first searched. A slot holds a child's index plus one. */
   readonly #hashTables = new Map<number, Uint32Array>();
+  /** Entries in a row nearly always share their details. */
+  #latest = { row: 0, details: {} as Details };
 
   constructor(
     readonly parts: TreeParts,
@@ -145,7 +147,9 @@ export class Tree {
   }
 
   details(node: number): Details {
-    return decodeDetails(this.parts.details.bytes(this.#inodes.get(this.rank(node), INODE.details)));
+    const row = this.#inodes.get(this.rank(node), INODE.details);
+    if (row !== this.#latest.row) this.#latest = { row, details: decodeDetails(this.parts.details.bytes(row)) };
+    return this.#latest.details;
   }
 
   member(node: number, { extents, extra }: Details): Member {
