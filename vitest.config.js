@@ -5,6 +5,9 @@ const project = (name, include, settings) => ({ extends: true, test: { name, inc
 /** These need programs from outside Node, so `npm test` leaves them out. */
 const OUTSIDE = ["test/interop/**", "test/native/**"];
 
+/** These are about the addon's threads and our own FUSE server. */
+const TUNED_ONLY = ["test/codec/lanes.test.js", "test/fuse/pusher.test.js"];
+
 export default defineConfig({
   test: {
     testTimeout: 30_000,
@@ -13,6 +16,7 @@ export default defineConfig({
     setupFiles: "test/support/setup.js",
     projects: [
       project("tuned", ["test/**/*.test.js"], { exclude: OUTSIDE }),
+      project("portable", ["test/**/*.test.js"], { exclude: [...OUTSIDE, ...TUNED_ONLY], env: { SEEKFS_NATIVE: "0" } }),
       project("interop", ["test/interop/**/*.test.js"], { testTimeout: 120_000 }),
       project("native", ["test/native/**/*.test.js"]),
     ],

@@ -1,3 +1,4 @@
+import { hasAddon } from "../base/addon.js";
 import type { Facts } from "../codec/codec.js";
 import { INODE } from "../tree/columns.js";
 import type { IndexInfo, Loaded } from "./load.js";
@@ -54,6 +55,6 @@ export function infoOf(loaded: Loaded): ArchiveInfo {
     longestDecode: layers.reduce((sum, table) => sum + table.longestSpan(), longestMemberDecode(loaded)),
     facts: { ...summary.facts },
     warnings: [...summary.warnings],
-    native: true,
+    native: hasAddon(),
   };
 }

@@ -1,4 +1,4 @@
-import { loadAddon } from "../base/addon.js";
+import { fallbackWarning, loadAddon } from "../base/addon.js";
 import { placed } from "../base/errors.js";
 import { claimResources } from "../codec/resources.js";
 import { Archive } from "./archive.js";
@@ -13,6 +13,8 @@ export async function loadInput(input: Input, options: OpenOptions, mayCache?: b
   checkOptions(options);
   options.signal?.throwIfAborted();
   await loadAddon();
+  const warning = fallbackWarning();
+  if (warning) options.onWarning?.(warning);
   const release = claimResources(options);
   try {
     const loaded = await load(await openOrigin(input, options.name), options, mayCache);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Addon } from "./addon-api.js";
 import { messageOf, unsupported } from "./errors.js";
 import { cacheFolder, inPackage } from "./places.js";
+import { printable } from "./text.js";
 import { VERSION } from "./version.js";
 
 const FILE_NAME = `seekfs-${VERSION}-${process.platform}-${process.arch}.node`;
@@ -12,6 +13,7 @@ export const packagedAddon = () => inPackage(`dist/addon/${FILE_NAME}`);
 
 let loaded: Addon | undefined;
 let loading: Promise<void> | undefined;
+let obstacle: string | undefined;
 
 function load(path: string): Addon {
   const module = { exports: {} };
@@ -29,6 +31,7 @@ function isWritable(path: string): boolean {
 }
 
 async function findOrBuild(): Promise<Addon> {
+  if (process.platform !== "linux") throw new Error("it is for Linux only");
   const cached = () => join(cacheFolder(), "addon", FILE_NAME);
   for (const path of [packagedAddon, cached]) {
     try {
@@ -43,15 +46,26 @@ async function findOrBuild(): Promise<Addon> {
   return load(output);
 }
 
-/** Every entry point awaits this before it calls `addon`. */
+/** Every entry point awaits this first. If it leaves no addon, the portable path is in use. */
 export function loadAddon(): Promise<void> {
+  if (process.env.SEEKFS_NATIVE === "0") return Promise.resolve();
   return (loading ??= findOrBuild().then(
     (found) => void (loaded = found),
-    (error: unknown) => {
-      throw unsupported(`the addon cannot be built: ${messageOf(error)}`, { remedy: "Install that, and try again" });
-    },
+    (error: unknown) => void (obstacle = printable(messageOf(error).split("\n").slice(0, 2).join(" "))),
   ));
 }
+
+export const hasAddon = () => loaded !== undefined;
+
+const howToGetIt = () =>
+  process.env.SEEKFS_NATIVE === "0" ? "Unset SEEKFS_NATIVE" : "Run it on Linux with a C compiler, and it builds itself";
+
+/** One line for a user who did not choose the portable path. */
+export const fallbackWarning = () =>
+  obstacle && `the slower portable path is in use, as the addon cannot be built: ${obstacle}. ${howToGetIt()}`;
+
+export const needsAddon = (what: string) =>
+  unsupported(`reading ${what} needs the addon, which is not in use`, { remedy: howToGetIt() });
 
 export function addon(): Addon {
   if (!loaded) throw new Error("the addon is not loaded");

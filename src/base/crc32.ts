@@ -1,7 +1,9 @@
-import { addon } from "./addon.js";
+import { crc32 as portableCrc32 } from "node:zlib";
+import { addon, hasAddon } from "./addon.js";
 
 /** The CRC-32 of gzip and zip, continued from `crc`. */
-export const crc32 = (bytes: Uint8Array, crc = 0): number => addon().crc32(bytes, crc);
+export const crc32 = (bytes: Uint8Array, crc = 0): number =>
+  bytes.length === 0 ? crc : hasAddon() ? addon().crc32(bytes, crc) : portableCrc32(bytes, crc);
 
 // Polynomials over GF(2), with the coefficient of x^0 in the top bit.
 const POLYNOMIAL = 0xedb88320;

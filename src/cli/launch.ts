@@ -3,7 +3,7 @@
 import { loadProgram, programPath } from "../base/precompiled.js";
 
 /** Each takes milliseconds to load, and most commands import it without ever using it. */
-const DEFERRED = new Set(["node:child_process", "node:fs/promises", "node:net", "node:stream"]);
+const DEFERRED = new Set(["node:child_process", "node:fs/promises", "node:net", "node:stream", "node:zlib"]);
 
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- This file is built as CommonJS.
 const load = (name: string) => require(name) as object;

@@ -1,6 +1,6 @@
 /** The memory of blocks. Fresh memory costs a page fault for every 4 KiB, which rivals decoding into it. So blocks are
  * reused, and new ones are cut from slabs of huge pages. */
-import { addon } from "../base/addon.js";
+import { addon, hasAddon } from "../base/addon.js";
 import { KiB } from "../base/sizes.js";
 
 /** The unit of decoding, caching and checksums. */
@@ -22,7 +22,7 @@ export class BlockPool {
   give(block: Buffer): void {
     if (this.#warm.length < MOST_WARM) this.#warm.push(block);
     else {
-      addon().discard(block);
+      if (hasAddon()) addon().discard(block);
       this.#cold.push(block);
     }
   }
@@ -35,7 +35,7 @@ export class BlockPool {
 
   #grow(): Buffer {
     const slab = Buffer.allocUnsafeSlow(BLOCKS_IN_SLAB * BLOCK_SIZE);
-    addon().useHugePages(slab);
+    if (hasAddon()) addon().useHugePages(slab);
     for (let at = slab.length; at > 0; at -= BLOCK_SIZE) this.#cold.push(slab.subarray(at - BLOCK_SIZE, at));
     return this.take();
   }

@@ -1,4 +1,5 @@
 /** A decoder and its supply of input. */
+import { hasAddon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
 import { damaged, systemError, truncated, unsupported } from "../base/errors.js";
 import { type Limits, overLimit } from "../base/limits.js";
@@ -26,7 +27,8 @@ const LARGEST_INPUT = 64 * MiB;
 export class Decoding {
   /** The offset of the first input byte that is not consumed. */
   offset: number;
-  readonly #decoder: Decoder;
+  readonly #checkpoint: Buffer;
+  #decoder?: Decoder;
   #decoderSize = 0;
   #buffer: Buffer;
   #unconsumed = EMPTY;
@@ -42,7 +44,7 @@ export class Decoding {
     inputSize = BLOCK_SIZE,
   ) {
     this.offset = offset;
-    this.#decoder = new NativeDecoder(packed.method, checkpoint, packed.limits.window);
+    this.#checkpoint = checkpoint;
     this.#buffer = newBuffer(inputSize);
   }
 
@@ -65,6 +67,7 @@ export class Decoding {
    * `stopFrom` on. A cut's input is counted from what `offset` was before. */
   async step(outputs: readonly Output[], stopFrom = Infinity, cutting?: Cutting): Promise<Stop | undefined> {
     try {
+      this.#decoder ??= await this.#createDecoder();
       if (this.#isStarved || this.#isRunningLow()) await this.#readInput();
       const job = { input: this.#unconsumed, isLast: this.#isLast, stopFrom: stopFrom - this.offset, outputs, cutting };
       const step = await this.#decoder.step(job);
@@ -78,7 +81,7 @@ export class Decoding {
   }
 
   cut(): Buffer {
-    return this.#decoder.cut();
+    return this.#decoder?.cut() ?? EMPTY;
   }
 
   /** For a caller that now counts `memory` in some other way. */
@@ -88,8 +91,14 @@ export class Decoding {
 
   close(): void {
     this.#setReserved(0);
-    this.#decoder.close();
+    this.#decoder?.close();
     dropBuffer(this.#buffer);
+  }
+
+  #createDecoder(): Decoder | Promise<Decoder> {
+    const { method, limits } = this.packed;
+    if (hasAddon()) return new NativeDecoder(method, this.#checkpoint, limits.window);
+    return import("./portable/decoder.js").then(({ PortableDecoder }) => new PortableDecoder(method, this.#checkpoint));
   }
 
   #setReserved(bytes: number): void {

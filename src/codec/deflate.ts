@@ -1,5 +1,6 @@
 /** Raw deflate (RFC 1951): the usual method of a zip member, and how the index packs its own parts. */
-import { addon } from "../base/addon.js";
+import { deflateRawSync, inflateRawSync } from "node:zlib";
+import { addon, hasAddon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
 import { badIndex, systemError } from "../base/errors.js";
 import { KiB } from "../base/sizes.js";
@@ -13,6 +14,7 @@ export const deflate: Method = { decoder: "deflate", spacing: 256 * KiB, share: 
 const GREATEST_RATIO = 1032;
 
 export function pack(plain: Uint8Array, level: number): Promise<Buffer> {
+  if (!hasAddon()) return Promise.resolve(deflateRawSync(plain, { level }));
   return new Promise((resolve, reject) => {
     addon().deflate(plain, level, (packed) => {
       if (packed) resolve(packed);
@@ -21,13 +23,26 @@ export function pack(plain: Uint8Array, level: number): Promise<Buffer> {
   });
 }
 
-/** The reverse of `pack`, on this thread: the parts of an index are small. */
-export function unpack(packed: Uint8Array, size: number): Buffer {
-  if (size > packed.length * GREATEST_RATIO || size >= 2 ** 32) throw badIndex("declares an impossible size");
+function inflateNatively(packed: Uint8Array, size: number): Buffer {
   const plain = outputOf(Buffer.allocUnsafeSlow(size));
   const decoder = new NativeDecoder(deflate, EMPTY, Infinity);
   decoder.stepNow({ input: packed, isLast: true, stopFrom: Infinity, outputs: [plain] });
   decoder.close();
+  return plain.length === size ? plain.buffer : EMPTY;
+}
+
+function inflatePortably(packed: Uint8Array, size: number): Buffer {
+  try {
+    return inflateRawSync(packed, { maxOutputLength: size });
+  } catch {
+    return EMPTY;
+  }
+}
+
+/** The reverse of `pack`, on this thread: the parts of an index are small. */
+export function unpack(packed: Uint8Array, size: number): Buffer {
+  if (size > packed.length * GREATEST_RATIO || size >= 2 ** 32) throw badIndex("declares an impossible size");
+  const plain = (hasAddon() ? inflateNatively : inflatePortably)(packed, size);
   if (plain.length !== size) throw badIndex("holds data that does not inflate");
-  return plain.buffer;
+  return plain;
 }

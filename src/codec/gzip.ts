@@ -1,15 +1,12 @@
 /** gzip (RFC 1952), with one member or many. native/codec/gzip.c reads the framing. */
 import { isUtf8 } from "node:buffer";
-import { hasSignature, uint, untilNul } from "../base/bytes.js";
+import { hasSignature, uint } from "../base/bytes.js";
 import { KiB } from "../base/sizes.js";
 import { readUpTo } from "../source/source.js";
 import type { Codec, Facts } from "./codec.js";
 import { deflate } from "./deflate.js";
+import { FLAG, HEADER, parseHeader, SIGNATURE } from "./gzip-header.js";
 import { findSignature } from "./signature.js";
-
-const SIGNATURE = "\x1f\x8b\x08";
-const HEADER = { size: 10, flags: [3, 1], mtime: [4, 4], level: [8, 1], system: [9, 1], extraSize: [10, 2] } as const;
-const FLAG = { extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 
 /** Section 2.3.1 leaves few values for these bytes, which rules out nearly all chance matches of the signature. */
 function isUsualHeader(header: Buffer): boolean {
@@ -27,19 +24,14 @@ export const gzip: Codec = {
   findRestart: (input, from, to) => findSignature(input, from, to, SIGNATURE, HEADER.size, isUsualHeader),
 
   async describe(input) {
-    const header = await readUpTo(input, 0, 68 * KiB);
-    if (header.length < HEADER.size + 2) return {};
-    const flags = uint(header, HEADER.flags);
+    const header = parseHeader(await readUpTo(input, 0, 68 * KiB));
     const facts: Facts = {};
-    let at = HEADER.size + (flags & FLAG.extra ? 2 + uint(header, HEADER.extraSize) : 0);
     for (const field of ["name", "comment"] as const) {
-      if (!(flags & FLAG[field])) continue;
       // The specification says Latin-1, but gzip stores the name as the system gave it.
-      const text = untilNul(header, at);
-      facts[field] = text.toString(isUtf8(text) ? "utf8" : "latin1");
-      at += text.length + 1;
+      const text = header?.[field];
+      if (text) facts[field] = text.toString(isUtf8(text) ? "utf8" : "latin1");
     }
-    if (uint(header, HEADER.mtime) > 0) facts.mtime = uint(header, HEADER.mtime);
+    if (header?.mtime) facts.mtime = header.mtime;
     return facts;
   },
 };

@@ -1,6 +1,6 @@
 /** The cache and the threads are shared by all open archives, and sized for the most demanding one. */
 import { availableParallelism } from "node:os";
-import { addon } from "../base/addon.js";
+import { addon, hasAddon } from "../base/addon.js";
 import { cache, DEFAULT_CACHE_SIZE } from "./cache.js";
 
 export interface Demand {
@@ -15,11 +15,12 @@ export const threadCount = () => threads;
 
 function adjust(): void {
   if (demands.size === 0) {
-    addon().stopThreads();
+    if (hasAddon()) addon().stopThreads();
     cache.pool.clear();
     return;
   }
   cache.setBudget(Math.max(...Array.from(demands, (demand) => demand.cacheSize)));
+  if (!hasAddon()) return;
   threads = Math.max(...Array.from(demands, (demand) => demand.threads));
   addon().setThreads(threads);
 }

@@ -102,7 +102,11 @@ export class Pusher {
     const isKnown = (piece: Piece) => piece.node === openNode || this.#listed.has(piece.folder);
     const pieces: Piece[] = [];
     let weight = 0;
-    for (let piece; (piece = route.peek(pieces.length === 0 ? MARKER_PART : LARGEST_PIECE)) && (pieces.length === 0 || (weight < room && isKnown(piece)));) {
+    for (
+      let piece;
+      (piece = route.peek(pieces.length === 0 ? MARKER_PART : LARGEST_PIECE)) &&
+      (pieces.length === 0 || (weight < room && isKnown(piece)));
+    ) {
       route.skipTo(piece.node, piece.offset + piece.length);
       pieces.push(piece);
       weight += weightOf(piece);

@@ -1,7 +1,7 @@
 /** A local file or block device. Reads fail once the file has changed, so that old and new bytes never mix. */
 import { type BigIntStats, closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { constants as os } from "node:os";
-import { addon } from "../base/addon.js";
+import { addon, hasAddon } from "../base/addon.js";
 import { Condition } from "../base/async.js";
 import { misuse, SeekfsError, systemError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
@@ -30,7 +30,8 @@ export class FileSource implements ByteSource {
     if (this.#isClosed) throw new SeekfsError("EBADF", "the archive is closed");
     into = clipped(into, offset, this.size);
     let result = -os.errno.EAGAIN;
-    if (into.length <= LARGEST_INLINE_READ) result = addon().readFile(this.fd, into, offset, this.#expected);
+    if (!hasAddon()) result = this.#readPortably(into, offset);
+    else if (into.length <= LARGEST_INLINE_READ) result = addon().readFile(this.fd, into, offset, this.#expected);
     if (result === -os.errno.EAGAIN) {
       this.#waitingReads++;
       result = await new Promise((resolve) => addon().readFile(this.fd, into, offset, this.#expected, resolve));
@@ -47,6 +48,16 @@ export class FileSource implements ByteSource {
     this.#isClosed = true;
     if (this.#waitingReads > 0) await this.#idle.wait();
     closeSync(this.fd);
+  }
+
+  /** Synchronous, because libuv's pool may be full of reads that wait for this process's own mount. */
+  #readPortably(into: Uint8Array, offset: number): number {
+    let done = 0;
+    for (let count = 1; count > 0 && done < into.length; done += count)
+      count = readSync(this.fd, into, done, Math.min(into.length - done, 2 ** 30), offset + done);
+    if (!this.stats?.isFile()) return done;
+    const { size, mtimeNs } = fstatSync(this.fd, { bigint: true });
+    return size === this.stats.size && mtimeNs === this.stats.mtimeNs ? done : -os.errno.ESTALE;
   }
 }
 
