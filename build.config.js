@@ -1,4 +1,4 @@
-import { appendFileSync, chmodSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { appendFileSync, chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 
 const common = { bundle: true, platform: "node", target: "node20", logLevel: "warning", outdir: "dist/js" };
@@ -36,3 +36,14 @@ for (const name of BUNDLED) {
     `program.cjs holds ${name}:\n\n${readFileSync(`node_modules/${name}/${licence}`)}\n`,
   );
 }
+
+await build({
+  ...common,
+  entryPoints: ["src/cli/manual.ts"],
+  outdir: "dist/build",
+  packages: "external",
+  format: "esm",
+});
+const { manual } = await import("./dist/build/manual.js");
+mkdirSync("dist/man", { recursive: true });
+writeFileSync("dist/man/seekfs.1", manual());

@@ -116,4 +116,15 @@ export const definitions = (): Definition[] => [
     examples: [["seekfs cache clear", "each is made again when it is next needed"]],
     load: () => import("./commands/cache.js"),
   },
+  {
+    name: "completions",
+    summary: "print a shell's completion script",
+    arguments: [new Argument("<shell>", "the shell").choices(["bash", "zsh", "fish"])],
+    options: [],
+    examples: [
+      ["source <(seekfs completions bash)", "in ~/.bashrc; for zsh, the like in ~/.zshrc after compinit"],
+      ["seekfs completions fish | source", "in ~/.config/fish/config.fish"],
+    ],
+    load: () => import("./commands/completions.js"),
+  },
 ];
