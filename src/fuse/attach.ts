@@ -1,11 +1,12 @@
 /** Attaches a FUSE device to a folder, and detaches it: directly with the privilege, and through fusermount3 without. */
 import { closeSync, constants as fs, openSync } from "node:fs";
 import { constants as os } from "node:os";
-import { addon } from "../base/addon.js";
+import { addon, hasAddon } from "../base/addon.js";
 import { codeOf, systemError } from "../base/errors.js";
 import { printable } from "../base/text.js";
-import { ALLOW_DEVICE, fusermount, fusermountNow, mountError } from "./fusermount.js";
+import { ALLOW_DEVICE, busyError, fusermount, fusermountNow, mountError } from "./fusermount.js";
 import type { MountOptions } from "./options.js";
+import { umount, umountNow } from "./umount.js";
 
 export const SUBTYPE = "seekfs";
 
@@ -76,16 +77,17 @@ export async function attach(source: string, mountPoint: string, options: MountO
 
 /** A lazy detach succeeds even if the mount is in use, and the mount ends when its last user has gone. */
 export async function detach(mountPoint: string, isLazy: boolean): Promise<void> {
+  if (!hasAddon()) return umount(mountPoint, isLazy);
   const flags = MNT.noFollow | (isLazy ? MNT.detach : 0);
   const result = await new Promise<number>((resolve) => addon().unmount(mountPoint, flags, resolve));
   if (result === -os.errno.EPERM) await fusermount([isLazy ? "-uz" : "-u", "--", mountPoint]);
-  else if (result === -os.errno.EBUSY)
-    throw mountError("the mount is busy", "Leave the folder and close its files, or pass --lazy");
+  else if (result === -os.errno.EBUSY) throw busyError();
   else if (result < 0) throw mountError(`cannot unmount: ${systemError(result).problem}`);
 }
 
 /** For a process that is exiting. */
 export function detachNow(mountPoint: string): void {
-  if (addon().unmount(mountPoint, MNT.noFollow | MNT.detach | MNT.force) === -os.errno.EPERM)
+  if (!hasAddon()) umountNow(mountPoint);
+  else if (addon().unmount(mountPoint, MNT.noFollow | MNT.detach | MNT.force) === -os.errno.EPERM)
     fusermountNow(["-uz", "--", mountPoint]);
 }

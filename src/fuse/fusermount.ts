@@ -9,6 +9,10 @@ const PROGRAMS = ["fusermount3", "fusermount"];
 
 export const mountError = (problem: string, remedy?: string) => new SeekfsError("ERR_MOUNT", problem, { remedy });
 
+const LEAVE = "Leave the folder and close its files, or pass --lazy";
+
+export const busyError = () => mountError("the mount is busy", LEAVE);
+
 export const ALLOW_DEVICE = "Run `modprobe fuse`; a container needs `--device /dev/fuse --cap-add SYS_ADMIN`";
 
 const REMEDIES: [said: RegExp, remedy: string][] = [
@@ -16,7 +20,7 @@ const REMEDIES: [said: RegExp, remedy: string][] = [
   [/\/dev\/fuse: Permission/, "Let this user open /dev/fuse, whose usual mode is 666"],
   [/device not found|\/dev\/fuse|not permitted/, ALLOW_DEVICE],
   [/write access|mountpoint/, "Choose a folder that you own"],
-  [/busy/, "Leave the folder and close its files, or pass --lazy"],
+  [/busy/, LEAVE],
 ];
 
 /** With `socket`, the helper sends the device that it has opened through it. */

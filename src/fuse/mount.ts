@@ -1,4 +1,5 @@
 import type { Archive } from "../archive/archive.js";
+import { hasAddon } from "../base/addon.js";
 import { placed } from "../base/errors.js";
 import { detach, detachNow, sourceOf } from "./attach.js";
 import type { Connection } from "./driver.js";
@@ -78,8 +79,9 @@ export class Mount {
 export async function mount(archive: Archive, folder: string, options: MountOptions = {}): Promise<Mount> {
   const mountPoint = await prepareMountPoint(folder);
   const source = sourceOf(options.source ?? archive.session.location ?? archive.session.label);
+  const driver = hasAddon() ? kernelDriver : (await import("./portable-driver.js")).portableDriver;
   try {
-    return new Mount(mountPoint, await kernelDriver(new Presenter(archive.view, options), source, mountPoint, options));
+    return new Mount(mountPoint, await driver(new Presenter(archive.view, options), source, mountPoint, options));
   } catch (error) {
     throw placed(error, { archive: folder });
   }

@@ -1,11 +1,10 @@
 /** What a read-only filesystem does for each request. */
 import { constants as fs } from "node:fs";
 import { constants as os } from "node:os";
-import { type Awaitable, readTarget } from "../archive/filesystem.js";
+import type { Awaitable } from "../archive/filesystem.js";
 import { lastAtMost, untilNul } from "../base/bytes.js";
-import { systemError } from "../base/errors.js";
 import { LARGEST_READ, Message } from "./message.js";
-import type { Presenter } from "./presenter.js";
+import { LARGEST_XATTR, type Presenter } from "./presenter.js";
 import {
   ACCESS_IN,
   getUint64,
@@ -46,10 +45,6 @@ export interface Operation {
 }
 
 const BODY = IN_HEADER.length;
-
-/** PATH_MAX, less the NUL, and XATTR_SIZE_MAX. */
-const LONGEST_TARGET = 4095;
-const LARGEST_XATTR = 0x10000;
 
 const SEEK_DATA = 3;
 
@@ -117,9 +112,7 @@ export class Operations {
   }
 
   async #readlink({ node }: Request): Promise<Outcome> {
-    const target = await readTarget(this.presenter.filesystem, node);
-    if (target.length > LONGEST_TARGET) throw systemError("ENAMETOOLONG");
-    return Message.of(target);
+    return Message.of(await this.presenter.target(node));
   }
 
   /** Nothing is kept for an open file. Told ENOSYS once, a kernel that can do without opens stops sending them. */
@@ -151,18 +144,12 @@ export class Operations {
   }
 
   #getxattr(request: Request): Outcome {
-    const wanted = nameIn(request, XATTR_IN.length);
-    const found = this.presenter.filesystem.details(request.node).xattrs?.find(({ name }) => name.equals(wanted));
-    return found ? sized(found.value, uint32In(request, XATTR_IN.size)) : ENODATA;
+    const value = this.presenter.xattr(request.node, nameIn(request, XATTR_IN.length));
+    return value ? sized(value, uint32In(request, XATTR_IN.size)) : ENODATA;
   }
 
   #listxattr(request: Request): Outcome {
-    const { xattrs = [] } = this.presenter.filesystem.details(request.node);
-    // The kernel could never ask for the others, and one of them would make it reject the whole list.
-    const names = xattrs
-      .map(({ name }) => name)
-      .filter((name) => name.length > 0 && name.length <= 255 && !name.includes(0));
-    return sized(Buffer.concat(names.flatMap((name) => [name, Buffer.alloc(1)])), uint32In(request, XATTR_IN.size));
+    return sized(this.presenter.xattrNames(request.node), uint32In(request, XATTR_IN.size));
   }
 
   #access(request: Request): Outcome {

@@ -6,11 +6,8 @@ import { TYPE, TYPE_MASK } from "../format/entry.js";
 import { LONGEST_NAME } from "../tree/names.js";
 import type { Range } from "../tree/table.js";
 import { Message } from "./message.js";
-import type { Presenter } from "./presenter.js";
+import { type Presenter, STATFS_BLOCK, VALID_SECONDS } from "./presenter.js";
 import { ATTR, ATTR_OUT, DIRENT, ENTRY_OUT, OUT_HEADER, setInt64, STATFS_OUT } from "./protocol.js";
-
-/** An archive never changes, so the kernel may remember every answer for as long as it likes: a year, here. */
-const VALID_SECONDS = 365 * 86_400;
 
 /** Returns the mode. */
 function writeAttributes(view: DataView, at: number, presenter: Presenter, node: number): number {
@@ -82,7 +79,7 @@ export function listReply(
     if (reply.length + length > OUT_HEADER.length + size) break;
 
     const at = reply.add(length) + entryLength;
-    let node = position === 1 && folder !== presenter.root ? presenter.filesystem.parent(folder) : folder;
+    let node = position === 1 ? presenter.parentOf(folder) : folder;
     let mode: number = TYPE.dir;
     if (index >= 0) {
       node = listing.node(index);
@@ -97,14 +94,11 @@ export function listReply(
   return reply;
 }
 
-export const STATFS_BLOCK = 4096;
-
-export function statfsReply({ filesystem: { totals } }: Presenter): Message {
+export function statfsReply({ usage }: Presenter): Message {
   const reply = Message.take();
   const at = reply.add(STATFS_OUT.length);
-  // At least one block, or df leaves the mount out.
-  setInt64(reply.view, at + STATFS_OUT.blocks, Math.ceil(totals.bytes / STATFS_BLOCK) + totals.folders + 1);
-  setInt64(reply.view, at + STATFS_OUT.files, totals.entries + 1);
+  setInt64(reply.view, at + STATFS_OUT.blocks, usage.blocks);
+  setInt64(reply.view, at + STATFS_OUT.files, usage.files);
   reply.view.setUint32(at + STATFS_OUT.blockSize, STATFS_BLOCK, true);
   reply.view.setUint32(at + STATFS_OUT.nameLength, LONGEST_NAME, true);
   reply.view.setUint32(at + STATFS_OUT.fragmentSize, STATFS_BLOCK, true);

@@ -6,7 +6,7 @@ import { deferred } from "../../src/base/async.js";
 import { logPath } from "../../src/fuse/log.js";
 import { inMemory } from "../../src/source/source.js";
 import { outputOf, shell, startShell } from "../support/cli.js";
-import { describeMounts, mountByCommand, mountByLibrary } from "../support/mount.js";
+import { describeMounts, mountByCommand, mountByLibrary, withinLimits } from "../support/mount.js";
 import { scratchFile } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
 import { zipOf } from "../support/zip.js";
@@ -51,10 +51,15 @@ describeMounts("a mount's readers", () => {
     expect(await outputOf(slow)).toBe(SLOW);
   });
 
-  for (const { why, script, signal } of [
+  for (const { why, script, signal } of withinLimits([
     { why: "through the page cache", script: 'exec cat "$1/slow"', signal: "SIGINT" },
-    { why: "past the page cache", script: 'exec dd if="$1/slow" iflag=direct bs=4096', signal: "SIGTERM" },
-  ])
+    {
+      why: "past the page cache",
+      script: 'exec dd if="$1/slow" iflag=direct bs=4096',
+      signal: "SIGTERM",
+      limit: "interruptedDirectRead",
+    },
+  ]))
     test(`are let go when interrupted in a stuck read ${why}`, async () => {
       const { folder, stalled, resume } = await mountStalling();
       const reader = startShell(script, folder);

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { linesOf, outputOf, seekfs, shell } from "../support/cli.js";
-import { describeMounts, mountByCommand } from "../support/mount.js";
+import { describeMounts, mountByCommand, mountByLibrary, withinLimits } from "../support/mount.js";
 import { scratchFile, scratchFolder, scratchPath } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
 import { zipOf } from "../support/zip.js";
@@ -133,16 +133,53 @@ describeMounts("a mounted tree", () => {
     expect((await fs.readdir(folder)).sort()).toEqual(names.sort());
   });
 
-  for (const { why, name } of [
+  for (const { why, name } of withinLimits([
     { why: "is not UTF-8", name: Buffer.from("caf\xe9\xff", "latin1") },
     { why: "holds control characters", name: Buffer.from("a\nb\x1b[0m") },
-    { why: "is as long as the kernel takes", name: Buffer.alloc(1024, "n") },
-  ])
+    { why: "is as long as the kernel takes", name: Buffer.alloc(1024, "n"), limit: "longestName" },
+    { why: "is one byte shorter", name: Buffer.alloc(1023, "n") },
+  ]))
     test(`keeps a name that ${why}`, async () => {
       const folder = await mountTar([{ path: name, content: "found" }]);
       expect(await fs.readFile(Buffer.concat([Buffer.from(`${folder}/`), name]), "utf8")).toBe("found");
       expect(await fs.readdir(folder, "buffer")).toEqual([name]);
     });
+
+  test("keeps a link's target that is not UTF-8", async () => {
+    const target = Buffer.from("caf\xe9", "latin1");
+    const folder = await mountTar([{ path: "link", type: "symlink", target }]);
+    expect(await fs.readlink(join(folder, "link"), "buffer")).toEqual(target);
+  });
+
+  test("gives the right bytes past 2 GiB and 4 GiB", async () => {
+    const size = 2 ** 33 - 512;
+    const header = tarOf([{ path: "huge", content: "" }]).subarray(0, 512);
+    header.write(size.toString(8), 124);
+    header.fill(" ", 148, 156).write(
+      `${header
+        .reduce((sum, byte) => sum + byte)
+        .toString(8)
+        .padStart(6, "0")}\0`,
+      148,
+    );
+    const archive = scratchFile("a.tar", header);
+    const offsets = [100, 2 ** 31 + 100, 2 ** 32 - 5, 2 ** 32 + 100, size - 10];
+    const writer = await fs.open(archive, "r+");
+    for (const offset of offsets) await writer.write(`${offset}`.padStart(10), 512 + offset);
+    await writer.truncate(512 + size + 1024).finally(() => writer.close());
+    const path = join((await mountByLibrary(archive)).folder, "huge");
+    expect((await fs.stat(path)).size).toBe(size);
+    const file = await fs.open(path);
+    const reads = Promise.all(offsets.map((offset) => file.read(Buffer.alloc(10), 0, 10, offset)));
+    expect((await reads.finally(() => file.close())).map(({ buffer }) => Number(buffer))).toEqual(offsets);
+  });
+
+  test("is read by the process that serves it, however many reads that starts", async () => {
+    const files = Array.from({ length: 100 }, (_, index) => ({ path: `${index}`, content: `text ${index}` }));
+    const { folder } = await mountByLibrary(scratchFile("a.tar.gz", gzipSync(tarOf(files))));
+    const texts = await Promise.all(files.map(({ path }) => fs.readFile(join(folder, path), "utf8")));
+    expect(texts).toEqual(files.map(({ content }) => content));
+  });
 
   test("tells apart names that are too long for the kernel", async () => {
     const folder = await mountTar(["a", "b"].map((content) => ({ path: "n".repeat(2000) + content, content })));
@@ -177,8 +214,8 @@ describeMounts("a mounted tree", () => {
     { options: "fsname=a\\,b c", script: "df --output=source . | tail -n 1", want: ["a,b c"] },
     {
       options: "defaults,rw,suid,dev,x-systemd.automount",
-      script: 'grep -F " $PWD " /proc/self/mounts | grep -o ro,nosuid,nodev',
-      want: ["ro,nosuid,nodev"],
+      script: 'grep -F " $PWD " /proc/self/mounts | grep -o "fuse.seekfs ro,nosuid,nodev"',
+      want: ["fuse.seekfs ro,nosuid,nodev"],
     },
   ])
     test(`follows -o ${options}`, async () => {

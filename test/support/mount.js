@@ -40,6 +40,17 @@ export function describeUnless(reason, name, body) {
 
 export const describeMounts = (name, body) => describeUnless(obstacle, name, body);
 
+/** What fuse-native rules out. docs/portable.md describes each. */
+const PORTABLE_LIMITS = {
+  longestName: "its buffer for a name holds 1,023 bytes",
+  interruptedDirectRead: "it does not pass on the kernel's interrupts",
+};
+
+const isPortable = process.env.SEEKFS_NATIVE === "0";
+
+/** The rows that the driver in use can pass. A row's `limit` names what keeps it from the portable one. */
+export const withinLimits = (rows) => rows.filter(({ limit }) => !(isPortable && limit in PORTABLE_LIMITS));
+
 export const isMounted = (folder) => mountAt(folder) !== undefined;
 
 /** Whatever is mounted on this folder when the test ends is unmounted. */
