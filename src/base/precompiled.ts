@@ -5,8 +5,8 @@ import { inPackage } from "./places.js";
 
 export const programPath = () => inPackage("dist/js/program.cjs");
 
-/** V8 also checks that the bytecode is its own, and ignores it if not. */
-const bytecodePath = () => `${programPath()}.${process.versions.v8}.cache`;
+/** V8 ignores bytecode of another version, but Node patches V8 without changing the version that is checked. */
+const bytecodePath = () => `${programPath()}.${process.version}-${process.arch}.cache`;
 
 function compile(cachedData?: Buffer): Script {
   const filename = programPath();
