@@ -59,7 +59,7 @@ export class PortableDecoder implements Decoder {
     const { checkpoint } = this.#span;
     const state = new RecordWriter();
     this.#framing.save(state);
-    const { window } = this.#framing.inflater;
+    const { window } = this.#framing;
     const next = new RecordWriter().bytes(state.finish()).number(window.length);
     if (window.length > 0) next.number(1).number(0).bytes(window);
     else next.number(0);

@@ -15,7 +15,8 @@ export interface Progress {
 }
 
 export interface Framing {
-  readonly inflater: Inflater;
+  /** The bytes that what follows may refer to. */
+  readonly window: Uint8Array;
   /** Throws if the input is damaged. */
   run(input: Buffer, isLast: boolean): Progress;
   save(state: RecordWriter): void;
@@ -25,20 +26,24 @@ export interface Framing {
 const STARVED: Progress = { status: "need-input", consumed: 0 };
 
 class Deflate implements Framing {
-  inflater = new Inflater();
+  #inflater = new Inflater();
+
+  get window(): Uint8Array {
+    return this.#inflater.window;
+  }
 
   run(input: Buffer): Progress {
-    const { consumed, output } = this.inflater.isDone ? { consumed: 0, output: EMPTY } : this.inflater.run(input);
-    if (this.inflater.isDone) return { status: "end", consumed, output };
+    const { consumed, output } = this.#inflater.isDone ? { consumed: 0, output: EMPTY } : this.#inflater.run(input);
+    if (this.#inflater.isDone) return { status: "end", consumed, output };
     return consumed + output.length > 0 ? { status: "ok", consumed, output } : STARVED;
   }
 
   save(state: RecordWriter): void {
-    this.inflater.save(state);
+    this.#inflater.save(state);
   }
 
   restore(state: RecordReader, window: Buffer): void {
-    this.inflater = Inflater.restore(state, window);
+    this.#inflater = Inflater.restore(state, window);
   }
 }
 
@@ -51,8 +56,8 @@ class Gzip implements Framing {
   /** Unknown after a checkpoint, where the index's block checksums take over. */
   #member?: { crc: number; size: number };
 
-  get inflater(): Inflater {
-    return this.#data.inflater;
+  get window(): Uint8Array {
+    return this.#phase === PHASE.data ? this.#data.window : EMPTY;
   }
 
   run(input: Buffer, isLast: boolean): Progress {
