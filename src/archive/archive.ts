@@ -1,12 +1,14 @@
 import type { Readable } from "node:stream";
-import { placed, SeekfsError, systemError } from "../base/errors.js";
+import { misuse, placed, SeekfsError, systemError } from "../base/errors.js";
 import { closedError } from "../codec/runs.js";
 import type { Xattr } from "../format/entry.js";
 import { type AsBytes, type AsText, FileHandle, type ReadStreamOptions, readWhole, streamOf } from "./file-handle.js";
 import { readTarget, type View } from "./filesystem.js";
 import type { ArchiveInfo } from "./info.js";
+import { checkCount } from "./options.js";
 import { type Located, memberOf, type Path, resolve } from "./paths.js";
 import { Entry, Stats } from "./stats.js";
+import { stripped } from "./union.js";
 import { below, isFolder, matches, select } from "./walk.js";
 
 /** What an archive and the views made by `sub` have in common. */
@@ -160,9 +162,15 @@ export class Archive {
     }
   }
 
-  /** A folder as an archive of its own, out of which no path or symlink leads. It lasts until this one is closed. */
-  sub(path: Path): Promise<Archive> {
-    return this.#inFolder(path, ({ node }) => new Archive({ ...this.view, root: node }, this.session, false));
+  /** A folder as an archive of its own, out of which no path or symlink leads. It lasts until this one is closed.
+   * `stripComponents` then drops that many leading names from every path, as tar does. */
+  sub(path: Path, { stripComponents = 0 }: { stripComponents?: number } = {}): Promise<Archive> {
+    return this.#inFolder(path, async ({ node }) => {
+      checkCount("stripComponents", stripComponents);
+      const view = await stripped({ ...this.view, root: node }, stripComponents);
+      if (!view) throw misuse(`nothing lies ${stripComponents} folders deep`, "Strip fewer components");
+      return new Archive(view, this.session, false);
+    });
   }
 
   /** Fails the reads that are under way, and frees the archive's descriptors, memory and threads. */
@@ -182,7 +190,7 @@ export class Archive {
   }
 
   #placed(error: unknown, path?: Path): unknown {
-    return placed(error, { archive: this.session.label, member: memberOf(path) });
+    return placed(error, { archive: this.session.label, member: memberOf(path) || undefined });
   }
 
   #entry({ node, path }: Located): Entry {

@@ -7,7 +7,7 @@ import { fingerprintOf } from "../index-file/fingerprint.js";
 import { Spool } from "../source/spool.js";
 import { findIndex, type IndexPlace } from "./find-index.js";
 import { refusal } from "./findings.js";
-import type { OpenOptions } from "./options.js";
+import { explainer, type OpenOptions } from "./options.js";
 import type { Origin } from "./origin.js";
 import { Volume } from "./volume.js";
 
@@ -56,6 +56,8 @@ export async function load(origin: Origin, options: OpenOptions, mayCache = opti
     const fingerprint = await fingerprintOf(origin.source);
     const found = await findIndex(origin, fingerprint, options);
     if (found) held.push(found.file);
+    const plan = found ? `using the index ${printable(found.file.label)}` : "scanning, as no saved index fits";
+    explainer(options, origin.label)?.(plan);
     const contents = found?.contents ?? (await (await import("./scan.js")).scan(origin, fingerprint, options, spool));
     const { isSalvaged, warnings } = contents.summary;
     if (isSalvaged && !options.salvage) throw refusal(damaged("the archive is damaged or truncated"));

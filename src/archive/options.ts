@@ -1,5 +1,6 @@
 import { misuse } from "../base/errors.js";
 import { DEFAULT_LIMITS, type Limits } from "../base/limits.js";
+import { printable } from "../base/text.js";
 import type { TreeOptions } from "../format/format.js";
 
 export interface Progress {
@@ -10,6 +11,8 @@ export interface Progress {
   total: number;
 }
 
+export type Password = string | Uint8Array;
+
 export interface OpenOptions {
   /** An index file to use, or `false` to scan afresh and save nothing. */
   index?: string | false;
@@ -19,6 +22,8 @@ export interface OpenOptions {
   threads?: number;
   /** The code page of names that do not say that they are UTF-8. */
   encoding?: string;
+  /** For encrypted members. A function is called only if the archive has any. */
+  password?: Password | (() => Password | undefined | Promise<Password | undefined>);
   /** Serve what can be read of a damaged or truncated archive, instead of refusing it. */
   salvage?: boolean;
   /** Read on past a tar's end marker, as for tars that were joined with `cat`. */
@@ -32,6 +37,8 @@ export interface OpenOptions {
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;
   onWarning?: (message: string) => void;
+  /** Explains which index is used, and what is being decoded and why. The wording may change. */
+  onDebug?: (message: string) => void;
 }
 
 export const limitsOf = ({ limits = {} }: OpenOptions): Limits => ({
@@ -57,6 +64,9 @@ export function checkOptions(options: OpenOptions): void {
   for (const [name, limit] of Object.entries({ ...limitsOf(options) }))
     if (limit !== Infinity) checkCount(`limits.${name}`, limit);
 }
+
+export const explainer = ({ onDebug }: OpenOptions, archive: string) =>
+  onDebug && ((message: string) => onDebug(`${printable(archive)}: ${message}`));
 
 const REPORT_EVERY_MS = 100;
 

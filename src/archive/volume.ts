@@ -17,7 +17,7 @@ import { TreeBuilder } from "../tree/builder.js";
 import { type Attributes, type Totals, Tree } from "../tree/tree.js";
 import { withoutSuffix } from "./detect.js";
 import { type Awaitable, type Filesystem, type Listing, ROOT } from "./filesystem.js";
-import { limitsOf, type OpenOptions } from "./options.js";
+import { explainer, limitsOf, type OpenOptions } from "./options.js";
 import type { Origin } from "./origin.js";
 
 /** A smaller file is read in one go, so finding its data again costs nothing. */
@@ -66,15 +66,19 @@ export class Volume implements Filesystem {
   static async open(origin: Origin, contents: Contents, options: OpenOptions, spool: Spool): Promise<Volume> {
     const { summary } = contents;
     const limits = limitsOf(options);
+    const explain = explainer(options, origin.label);
     const format = summary.format === undefined ? undefined : named(FORMATS, summary.format);
     const layers: DecodedStream[] = [];
     let { source } = origin;
     for (const [index, table] of contents.layers.entries()) {
-      const stream = new DecodedStream({ input: source, method: named(CODECS, summary.codecs[index]!), limits }, table);
+      const stream = new DecodedStream(
+        { input: source, method: named(CODECS, summary.codecs[index]!), limits, explain },
+        table,
+      );
       layers.push(stream);
       source = stream;
     }
-    const streams = new MemberStreams(contents.members, { limits, spool, spacing: summary.spacing });
+    const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing: summary.spacing });
     const readMember = format
       ? await format.open(source, { facts: summary.facts, limits, streams })
       : readInPlace(source);

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { misuse, placed, SeekfsError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
+import { printable } from "../base/text.js";
 import { threadCount } from "../codec/resources.js";
 import { INDEX_SUFFIX } from "../index-file/cache.js";
 import { startsAsIndex } from "../index-file/container.js";
@@ -77,7 +78,7 @@ export async function writeIndex(input: Input, options: IndexOptions = {}): Prom
   const path = options.output ?? (origin.stats && origin.label + INDEX_SUFFIX);
   try {
     if (path === undefined) throw misuse("this archive has no folder to keep its index in", "Name a file with -o");
-    for (const warning of contents.summary.warnings) onWarning?.(warning);
+    for (const warning of contents.summary.warnings) onWarning?.(`${printable(origin.label)}: ${warning}`);
     if (index.path === resolve(path) && contents.summary.isThorough)
       return { path, size: index.size ?? 0, scanned: false };
     await checkReplaceable(path);
@@ -87,6 +88,7 @@ export async function writeIndex(input: Input, options: IndexOptions = {}): Prom
     const size = await saveIndex({ ...contents, summary }, path, { like: origin.stats, isDurable: true });
     return { path, size, scanned: index.scanned };
   } catch (error) {
+    if (error instanceof SeekfsError && error.code !== "ERR_USAGE") throw placed(error, { archive: origin.label });
     throw placed(error, { archive: path ?? origin.label, remedy: "Write the index somewhere else with -o" });
   } finally {
     await loaded.close();

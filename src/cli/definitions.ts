@@ -1,7 +1,7 @@
 /** Every command: its arguments, flags and examples. Help, the man page and the completions all come from here.
  * A command's code is loaded only when it runs. */
 import { Argument, type Option } from "commander";
-import { option, readingOptions, size } from "./flags.js";
+import { count, option, readingOptions, size } from "./flags.js";
 
 export interface Definition {
   name: string;
@@ -33,7 +33,13 @@ export const definitions = (): Definition[] => [
     ],
     options: [
       option("-f, --foreground", "stay in front until it is unmounted or interrupted"),
-      option("-o, --options <list>", "mount options, such as allow_other, noexec, uid=, gid= and umask=", repeated),
+      option(
+        "-o, --options <list>",
+        "mount options, such as allow_other, noexec, uid=, gid= and umask=; any flag too, as in cache_size=1G",
+        repeated,
+      ),
+      option("--subdir <path>", "show only this folder of the archive"),
+      option("--strip-components <count>", "drop this many leading folders from every path", count(0)),
       ...readingOptions(),
     ],
     examples: [

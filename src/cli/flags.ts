@@ -9,7 +9,9 @@ export interface ReadingFlags {
   encoding?: string;
   salvage?: boolean;
   ignoreZeros?: boolean;
+  passwordFile?: string;
   quiet?: boolean;
+  verbose?: boolean;
   maxEntries?: number;
   maxRecord?: number;
   maxDepth?: number;
@@ -42,9 +44,11 @@ export function readingOptions(): Option[] {
     option("--cache-size <size>", "memory for decoded data (default: 256M)", size),
     option("--threads <count>", "threads that decode (default: one for each core)", count(1)),
     option("--encoding <name>", "code page of the names, such as cp866 or shift_jis"),
+    option("--password-file <file>", "its first line is the password (or set SEEKFS_PASSWORD)"),
     option("--salvage", "read what can be read of a damaged archive"),
     option("--ignore-zeros", "read past a tar's end marker"),
     option("-q, --quiet", "show no progress and no warnings"),
+    option("-v, --verbose", "explain what is being decoded, and why"),
   ];
   const limits = [
     option("--max-entries <count>", "entries in an archive (default: 50000000)", count(0)),

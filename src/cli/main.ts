@@ -1,9 +1,14 @@
 import { SERVE_ARGUMENT } from "../fuse/order.js";
 import { fail } from "./failure.js";
+import { withMountCommand } from "./mount-helper.js";
 
 async function main(): Promise<void> {
-  if (process.argv[2] === SERVE_ARGUMENT && process.connected) await import("../fuse/daemon.js");
-  else await (await import("./program.js")).createProgram().parseAsync();
+  const [, executable = "", ...given] = process.argv;
+  if (given[0] === SERVE_ARGUMENT && process.connected) return void (await import("../fuse/daemon.js"));
+  const program = (await import("./program.js")).createProgram();
+  const commands = program.commands.flatMap((command) => [command.name(), ...command.aliases()]);
+  const args = withMountCommand(executable, given, commands);
+  if (args) await program.parseAsync(args, { from: "user" });
 }
 
 main().catch(fail);

@@ -1,5 +1,6 @@
 /** The `-o` list, as mount(8) and fstab write it. */
-import { misuse } from "../base/errors.js";
+import type { Option } from "commander";
+import { messageOf, misuse } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import type { MountOptions } from "../fuse/options.js";
 
@@ -26,14 +27,27 @@ const KNOWN: Record<string, (value: string) => MountOptions> = {
 const WITHOUT_EFFECT =
   /^(ro|rw|(no)?(suid|dev|auto|users?|(dir|rel|strict)?atime)|defaults|nofail|_netdev|owner|group|a?sync|nonempty|comment|[xX]-.*)$/;
 
-export function parseMountOptions(lists: readonly string[]): MountOptions {
+/** An fstab line has no place for flags, so each is also an option, with underscores for its dashes. */
+function flagValue(flag: Option, name: string, value: string): unknown {
+  if (flag.required && value === "") throw misuse(`the mount option ${name} needs a value`);
+  try {
+    return flag.parseArg?.(value, undefined) ?? (flag.required ? value : true);
+  } catch (error) {
+    throw misuse(`the mount option ${name} is invalid`, messageOf(error).replace(/\.$/, ""));
+  }
+}
+
+export function parseMountOptions(lists: readonly string[], known: readonly Option[]) {
   const options: MountOptions = {};
+  const flags: Record<string, unknown> = {};
   // A backslash keeps a comma in a value, as in libfuse.
   for (const item of lists.flatMap((list) => list.match(/(\\.|[^,])+/gs) ?? [])) {
     const [name = "", ...rest] = item.replace(/\\(.)/gs, "$1").split("=");
+    const flag = known.find((flag) => flag.name() === name.replaceAll("_", "-"));
     if (Object.hasOwn(KNOWN, name)) Object.assign(options, KNOWN[name]?.(rest.join("=")));
+    else if (flag) flags[flag.attributeName()] = flagValue(flag, name, rest.join("="));
     else if (!WITHOUT_EFFECT.test(name))
-      throw misuse(`${quote(name)} is no mount option`, `These are: ${Object.keys(KNOWN).join(", ")}`);
+      throw misuse(`${quote(name)} is no mount option`, `These are: ${Object.keys(KNOWN).join(", ")}, and any flag`);
   }
-  return options;
+  return { options, flags };
 }

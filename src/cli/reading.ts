@@ -1,6 +1,7 @@
 /** From the reading flags to the library's options. */
 import type { OpenOptions } from "../archive/options.js";
 import type { ReadingFlags } from "./flags.js";
+import { givenPassword } from "./password.js";
 import { progressBar } from "./progress.js";
 import { say } from "./terminal.js";
 
@@ -8,14 +9,23 @@ import { say } from "./terminal.js";
 export function settingsOf(flags: ReadingFlags) {
   const { index, cacheSize, threads, encoding, salvage, ignoreZeros } = flags;
   const limits = { entries: flags.maxEntries, record: flags.maxRecord, depth: flags.maxDepth, window: flags.maxWindow };
-  return { index, cacheSize, threads, encoding, salvage, ignoreZeros, limits } satisfies OpenOptions;
+  return {
+    index,
+    cacheSize,
+    threads,
+    encoding,
+    salvage,
+    ignoreZeros,
+    limits,
+    password: givenPassword(flags.passwordFile),
+  } satisfies OpenOptions;
 }
 
-export function listenersOf({ quiet }: ReadingFlags) {
+export function listenersOf({ quiet, verbose }: ReadingFlags) {
   const onWarning = (message: string) => {
     if (!quiet) say(`warning: ${message}`);
   };
-  return { onWarning, onProgress: quiet ? undefined : progressBar() };
+  return { onWarning, onDebug: verbose ? say : undefined, onProgress: quiet ? undefined : progressBar() };
 }
 
 export const openOptionsOf = (flags: ReadingFlags): OpenOptions => ({ ...settingsOf(flags), ...listenersOf(flags) });

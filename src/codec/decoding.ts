@@ -16,6 +16,7 @@ export interface Packed {
   input: ByteSource;
   method: Method;
   limits: Limits;
+  explain?: (message: string) => void;
 }
 
 /** Why decoding has ended. The bytes produced before a failure are good as far as anyone can tell. */

@@ -3,7 +3,6 @@
 import { ignore } from "../base/async.js";
 import { asBuffer } from "../base/bytes.js";
 import { damaged } from "../base/errors.js";
-import type { Limits } from "../base/limits.js";
 import { KiB, MiB } from "../base/sizes.js";
 import { hex32 } from "../base/text.js";
 import { type ByteSource, clipped } from "../source/source.js";
@@ -58,7 +57,7 @@ export class MemberStreams {
   /** `tables` are those of the members that have checkpoints, by key. */
   constructor(
     readonly tables: Map<number, SpanTable>,
-    private readonly options: { limits: Limits; spool: Spool; spacing?: number },
+    private readonly options: Pick<Packed, "limits" | "explain"> & { spool: Spool; spacing?: number },
   ) {}
 
   source(member: PackedMember): ByteSource {
@@ -81,10 +80,11 @@ export class MemberStreams {
   }
 
   #packed({ input, method }: PackedMember): Packed {
-    return { input, method, limits: this.options.limits };
+    return { input, method, limits: this.options.limits, explain: this.options.explain };
   }
 
   async #readWhole(member: PackedMember, into: Uint8Array): Promise<number> {
+    this.options.explain?.(`decoding the member at ${member.key} whole, for a read of its ${member.size} bytes`);
     const decoding = new Decoding(this.#packed(member), { offset: 0 });
     // The byte too many makes the decoder go on to the end of its stream, and check what it finds there.
     const [content, excess] = [outputOf(asBuffer(into)), outputOf(SPARE_BYTE)];
@@ -112,6 +112,8 @@ export class MemberStreams {
 
   #open(member: PackedMember): OpenStream {
     const { spool, spacing } = this.options;
+    if (!this.tables.has(member.key))
+      this.options.explain?.(`decoding the member at ${member.key} from its start, as it has no checkpoints yet`);
     const stream = new DecodedStream(this.#packed(member), this.tables.get(member.key) ?? { spool, spacing });
     return { stream, readers: 0 };
   }

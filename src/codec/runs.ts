@@ -98,6 +98,7 @@ export class Runs {
   async #work(run: Run): Promise<void> {
     this.#queued.delete(run);
     this.#active.add(run);
+    this.packed.explain?.(describe(run, this.packed));
     try {
       const decoding = (run.decoding ??= await this.#start(run.span));
       while (run.position < run.target && !this.#isClosed) await this.#advance(run, decoding);
@@ -152,6 +153,12 @@ export class Runs {
     run.waiters.fail(error);
     run.decoding?.close();
   }
+}
+
+function describe({ position, target, from, waiters, decoding }: Run, { method }: Packed): string {
+  const how = decoding ? "with a paused decoder" : "from a checkpoint";
+  const why = waiters.isEmpty ? "ahead of a sequential reader" : `for a read at ${Math.max(from, position)}`;
+  return `decoding ${method.decoder} bytes ${position} to ${target} ${how}, ${why}`;
 }
 
 export const closedError = () => new SeekfsError("EBADF", "the archive is closed");

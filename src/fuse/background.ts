@@ -9,8 +9,9 @@ export function serveInBackground(order: Order, observer: Omit<Observer, "onErro
   // The order goes through the channel, so that nothing in it shows among the process's arguments.
   const child = spawn(process.execPath, [inPackage("dist/js/seekfs.cjs"), SERVE_ARGUMENT], {
     // Node takes longer to read extra certificates than to start, and a local file needs none.
-    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
+    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, SEEKFS_PASSWORD: undefined },
     detached: true,
+    serialization: "advanced",
     stdio: ["ignore", "ignore", "ignore", "ipc"],
   });
   return new Promise((resolve, reject) => {
@@ -21,6 +22,7 @@ export function serveInBackground(order: Order, observer: Omit<Observer, "onErro
     child.on("message", (report: Report) => {
       if ("progress" in report) observer.onProgress?.(report.progress);
       else if ("warning" in report) observer.onWarning(report.warning);
+      else if ("debug" in report) observer.onDebug?.(report.debug);
       else if ("failure" in report)
         reject(new SeekfsError(report.failure.code, report.failure.problem, report.failure));
       else {

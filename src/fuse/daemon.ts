@@ -29,11 +29,11 @@ async function run(order: Order): Promise<void> {
       process.chdir("/"); // Or the folder that we were started in could never be unmounted.
       tell({ ready: path });
     };
-    const onWarning = (warning: string) => {
-      if (isReady) log(mountPoint, warning);
-      else tell({ warning });
-    };
-    await serve(order, { onProgress: (progress) => tell({ progress }), onWarning, onReady, onError }, stop);
+    const onWarning = (warning: string) => (isReady ? log(mountPoint, warning) : tell({ warning }));
+    const onDebug = order.isVerbose
+      ? (debug: string) => (isReady ? log(mountPoint, debug) : tell({ debug }))
+      : undefined;
+    await serve(order, { onProgress: (progress) => tell({ progress }), onWarning, onDebug, onReady, onError }, stop);
   } catch (error) {
     process.exitCode = 1;
     if (!stop.signal.aborted && !(error instanceof SeekfsError && process.connected)) onError(error);

@@ -11,13 +11,17 @@ export interface Order {
   folder: string;
   /** Make the folder, and remove it afterwards. */
   makesFolder: boolean;
-  open: Omit<OpenOptions, "signal" | "onProgress" | "onWarning">;
+  open: Omit<OpenOptions, "signal" | "onProgress" | "onWarning" | "onDebug" | "password"> & { password?: Uint8Array };
+  subdir?: string;
+  stripComponents?: number;
   mount: Omit<MountOptions, "onError">;
+  isVerbose: boolean;
 }
 
 export interface Observer {
   onProgress?: (progress: Progress) => void;
   onWarning: (message: string) => void;
+  onDebug?: (message: string) => void;
   onReady: (mountPoint: string) => void;
   onError: (error: Error) => void;
 }
@@ -25,5 +29,6 @@ export interface Observer {
 export type Report =
   | { progress: Progress }
   | { warning: string }
+  | { debug: string }
   | { ready: string }
   | { failure: { code: ErrorCode; problem: string } & ErrorDetails };

@@ -25,7 +25,7 @@ function makeFolder(folder: string): boolean {
 
 /** Resolves when the mount has ended and all is tidy. `stop` ends it early, and a signal fires `stop`. */
 export async function serve(order: Order, observer: Observer, stop = new AbortController()): Promise<void> {
-  const { onProgress, onWarning, onError } = observer;
+  const { onProgress, onWarning, onDebug, onError } = observer;
   const { signal } = stop;
   for (const name of STOPPING_SIGNALS)
     process.once(name, () => {
@@ -34,15 +34,16 @@ export async function serve(order: Order, observer: Observer, stop = new AbortCo
   await loadAddon();
   // Before the scan, which may take minutes.
   if (!order.makesFolder) await prepareMountPoint(order.folder);
-  const archive = await open(order.archive, { ...order.open, signal, onProgress, onWarning });
+  const archive = await open(order.archive, { ...order.open, signal, onProgress, onWarning, onDebug });
   let madeFolder: string | undefined;
   try {
+    const shown = await archive.sub(order.subdir ?? "", order);
     const isNew = order.makesFolder && makeFolder(order.folder);
     const mountPoint = await prepareMountPoint(order.folder);
     if (isNew) madeFolder = mountPoint;
     if (readdirSync(mountPoint).length > 0)
       onWarning(`${printable(order.folder)} is not empty: its files are hidden until it is unmounted`);
-    const mounted = await mount(archive, mountPoint, { ...order.mount, onError });
+    const mounted = await mount(shown, mountPoint, { ...order.mount, onError });
     if (mounted.device) announce(mounted.device);
     const unmount = () => void mounted.unmount({ force: true }).catch(onError);
     signal.addEventListener("abort", unmount);

@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import type { Command } from "commander";
 import { messageOf } from "../../base/errors.js";
 import { printable } from "../../base/text.js";
 import { serveInBackground } from "../../fuse/background.js";
@@ -11,6 +12,8 @@ import { clearStatus, say } from "../terminal.js";
 interface Flags extends ReadingFlags {
   foreground?: boolean;
   options?: string[];
+  subdir?: string;
+  stripComponents?: number;
 }
 
 /** linux-6.1.tar.gz gives linux-6.1. A name with no suffix would give the archive itself. */
@@ -20,13 +23,18 @@ function folderFor(archive: string): string {
   return stem === name || /^\.+$/.test(stem) ? `${name}.mount` : stem;
 }
 
-export async function run(archive: string, folder: string | undefined, flags: Flags): Promise<void> {
+export async function run(archive: string, folder: string | undefined, given: Flags, command: Command): Promise<void> {
+  const listed = parseMountOptions(given.options ?? [], command.options);
+  const flags: Flags = { ...listed.flags, ...given };
   const order: Order = {
     archive,
     folder: folder ?? folderFor(archive),
     makesFolder: folder === undefined,
     open: settingsOf(flags),
-    mount: parseMountOptions(flags.options ?? []),
+    subdir: flags.subdir,
+    stripComponents: flags.stripComponents,
+    mount: listed.options,
+    isVerbose: flags.verbose ?? false,
   };
   const onReady = (mountPoint: string) => {
     clearStatus();
