@@ -17,13 +17,13 @@ import {
   treeMemory,
   walk,
 } from "./measures.js";
-import { archivemount, extracted, fuseZip, seekfs, squashfuse } from "./mounts.js";
+import { archivemount, extracted, fuseZip, PORTABLE, seekfs, squashfuse } from "./mounts.js";
 
 const row = (work, measure, baseline, most) => ({ work, measure, baseline, most });
 
 const peak = (name, measures) => ({ name, unit: "bytes", peakOf: measures });
 
-const firstMount = (archive) => mountTime(seekfs(archive, { isIndexed: false }));
+const firstMount = (archive, env) => mountTime(seekfs(archive, { isIndexed: false, env }));
 
 /** A workload on one mount, against the same on SquashFS. */
 const versus = (work, workload, mount, most) => row(work, workload(mount), workload(squashfuse), most);
@@ -68,6 +68,13 @@ const rivals = [
   ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
 ];
 
+const portable = [
+  row("First mount", firstMount(GZIP, PORTABLE), firstMount(GZIP)),
+  ...Object.entries({ Walk: walk, "Read all": readAll, "200 random files": randomFiles }).map(([work, workload]) =>
+    row(work, workload(seekfs(GZIP, { env: PORTABLE })), workload(seekfs(GZIP))),
+  ),
+];
+
 /** Ten times the input may cost ten times as much. */
 const growth = (large, small, memoryGrowth) => [
   row("First mount", firstMount(large), firstMount(small), 10),
@@ -86,4 +93,4 @@ const scale = [
   ...growth("10G.gz", "1G.gz", 1.5),
 ];
 
-export const SUITES = { core, rivals, scale };
+export const SUITES = { core, rivals, portable, scale };
