@@ -2,7 +2,14 @@
 #include "decoder.h"
 
 #define EACH_CODEC(X) \
+  X(brotli)           \
+  X(bzip2)            \
   X(deflate)          \
+  X(deflate64)        \
+  X(lz4)              \
+  X(lzw)              \
+  X(s2)               \
+  X(zlib)             \
   X(gzip)
 
 #define DECLARE(name) extern const struct codec name##_codec;

@@ -5,11 +5,14 @@
  * a symbol whole or not at all, does the rest. */
 #include "inflate.h"
 
-enum { HISTORY = 32768, LONGEST_MATCH = 258, END_OF_BLOCK = 256, MOST_PER_RUN = 128 << 10 };
+enum { HISTORY = 32768, HISTORY_64 = 65536, LONGEST_MATCH = 258, END_OF_BLOCK = 256, MOST_PER_RUN = 128 << 10 };
 enum { LENGTH_CODES = 19, LENGTH_ROOT_BITS = 7 };
 
 /* A table entry: value (16 bits), flags (4), code length (4), code length plus extra bits (8). */
 enum { IS_LITERAL = 0x8000, IS_RARE = 0x4000, IS_SUBTABLE = 0x2000, IS_END = 0x1000, INVALID = IS_RARE };
+
+/* In Deflate64, the last length code has this many extra bits. Being rare keeps it out of the fast loop. */
+enum { LONG_LENGTH = 3 << 16 | IS_RARE | 16 };
 #define VALUE(entry) ((entry) >> 16)
 #define CODE_BITS(entry) ((entry) >> 8 & 15)
 #define ALL_BITS(entry) ((uint8_t)(entry))
@@ -31,11 +34,15 @@ static uint32_t literal_meaning(unsigned symbol) {
   return (3 + ((4 + index % 4) << extra)) << 16 | extra;
 }
 
-static uint32_t distance_meaning(unsigned symbol) {
+static uint32_t distance_meaning_64(unsigned symbol) {
   if (symbol < 4) return (1 + symbol) << 16;
   unsigned extra = symbol / 2 - 1;
-  return symbol < 30 ? (1 + ((2 + symbol % 2) << extra)) << 16 | extra : INVALID;
+  return (1 + ((2 + symbol % 2) << extra)) << 16 | extra;
 }
+
+static uint32_t distance_meaning(unsigned symbol) { return symbol < 30 ? distance_meaning_64(symbol) : INVALID; }
+
+static uint32_t literal_meaning_64(unsigned symbol) { return symbol == 285 ? LONG_LENGTH : literal_meaning(symbol); }
 
 /* The code after `code`, both being `length` bits long and bit-reversed. */
 static inline unsigned next_code(unsigned code, unsigned length) {
@@ -92,12 +99,17 @@ static always_inline uint32_t look_up(const uint32_t *table, unsigned root_bits,
   return unlikely(entry & IS_SUBTABLE) ? table[VALUE(entry) + LOW_BITS(bits >> root_bits, CODE_BITS(entry))] : entry;
 }
 
-static bool build_tables(struct inflate *inflate) {
+static always_inline bool build_with(struct inflate *inflate, symbol_meaning *literal, symbol_meaning *distance) {
   const uint8_t *lengths = inflate->lengths;
   return lengths[END_OF_BLOCK] > 0 &&
-         build_table(inflate->literal_table, LITERAL_ROOT_BITS, lengths, inflate->literal_codes, literal_meaning) &&
+         build_table(inflate->literal_table, LITERAL_ROOT_BITS, lengths, inflate->literal_codes, literal) &&
          build_table(inflate->distance_table, DISTANCE_ROOT_BITS, lengths + inflate->literal_codes,
-                     inflate->distance_codes, distance_meaning);
+                     inflate->distance_codes, distance);
+}
+
+static bool build_tables(struct inflate *inflate) {
+  return inflate->is_64 ? build_with(inflate, literal_meaning_64, distance_meaning_64)
+                        : build_with(inflate, literal_meaning, distance_meaning);
 }
 
 /* Reads past the end of the input as zeros; `overran` tells afterwards whether it did. */
@@ -222,7 +234,7 @@ static enum status decode_carefully(struct decoder *decoder, struct inflate *inf
   struct careful bits = {decoder->in, input_left(decoder), inflate->bit};
   uint32_t entry = look_up(inflate->literal_table, LITERAL_ROOT_BITS, peek(&bits));
   unsigned length = 0;
-  if (!(entry & (IS_LITERAL | IS_RARE))) {
+  if (!(entry & IS_LITERAL) && VALUE(entry) > 0) {
     length = WITH_EXTRA(entry, peek(&bits));
     bits.position += ALL_BITS(entry);
     entry = look_up(inflate->distance_table, DISTANCE_ROOT_BITS, peek(&bits));
@@ -288,7 +300,7 @@ static always_inline void fast_loop(struct decoder *decoder, struct inflate *inf
       if (entry & IS_LITERAL) continue;
     }
 
-    /* A length takes at most 20 bits and a distance 28, which leaves 16 of the 64 loaded for the next look-up. */
+    /* A length takes at most 20 bits and a distance 29, which leaves 15 of the 64 loaded for the next look-up. */
     unsigned length = WITH_EXTRA(entry, bits);
     uint64_t distance_bits = bits >> entry % 64;
     uint32_t distance_entry = distances[LOW_BITS(distance_bits, DISTANCE_ROOT_BITS)];
@@ -340,7 +352,16 @@ enum status inflate_start(struct decoder *decoder, struct inflate *inflate) {
   inflate->mode = AT_BLOCK_HEADER;
   inflate->is_last_block = false;
   inflate->bit = inflate->remaining = inflate->distance = 0;
-  return decoder_reset_window(decoder, HISTORY, MOST_PER_RUN);
+  return decoder_reset_window(decoder, inflate->is_64 ? HISTORY_64 : HISTORY, MOST_PER_RUN);
+}
+
+enum status inflate_start_with(struct decoder *decoder, struct inflate *inflate, const struct reader *dictionary) {
+  enum status status = inflate_start(decoder, inflate);
+  size_t length = MIN((size_t)(dictionary->end - dictionary->at), HISTORY);
+  if (status != STATUS_OK || length == 0) return status;
+  memcpy(decoder->window.head, dictionary->end - length, length);
+  decoder->window.drained = decoder->window.head += length;
+  return STATUS_OK;
 }
 
 enum status inflate_run(struct decoder *decoder, struct inflate *inflate, size_t wanted) {
@@ -378,10 +399,10 @@ enum status inflate_restore(struct decoder *decoder, struct inflate *inflate, st
   inflate->mode = (enum inflate_mode)read_varint(reader, IN_CODED_BLOCK);
   inflate->is_last_block = read_varint(reader, 1);
   inflate->bit = (unsigned)read_varint(reader, inflate->mode == IN_STORED_BLOCK ? 0 : 7);
-  inflate->remaining = (unsigned)read_varint(reader, UINT16_MAX);
+  inflate->remaining = (unsigned)read_varint(reader, UINT16_MAX + 3);
   if (inflate->mode != IN_CODED_BLOCK) return STATUS_OK;
 
-  inflate->distance = (unsigned)read_varint(reader, HISTORY);
+  inflate->distance = (unsigned)read_varint(reader, decoder->window.history);
   inflate->literal_codes = (unsigned)read_varint(reader, MOST_LITERAL_CODES);
   inflate->distance_codes = (unsigned)read_varint(reader, MOST_DISTANCE_CODES);
   unsigned total = inflate->literal_codes + inflate->distance_codes;

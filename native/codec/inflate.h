@@ -13,6 +13,7 @@ enum { LITERAL_ROOT_BITS = 11, DISTANCE_ROOT_BITS = 8 };
 enum inflate_mode { AT_BLOCK_HEADER, IN_STORED_BLOCK, IN_CODED_BLOCK };
 
 struct inflate {
+  bool is_64; /* Deflate64. Set it before anything else. */
   enum inflate_mode mode;
   bool is_last_block, has_fixed_tables;
   unsigned bit;       /* Bits of the next input byte that are already consumed. */
@@ -26,6 +27,9 @@ struct inflate {
 
 /* Prepares the state and the window for a new deflate stream. */
 enum status inflate_start(struct decoder *decoder, struct inflate *inflate);
+
+/* The same, with a preset dictionary. */
+enum status inflate_start_with(struct decoder *decoder, struct inflate *inflate, const struct reader *dictionary);
 
 /* As a codec's `run`, never producing more than `wanted`. At STATUS_END the input stands after the last byte. */
 enum status inflate_run(struct decoder *decoder, struct inflate *inflate, size_t wanted);

@@ -2,14 +2,18 @@
 import { isUtf8 } from "node:buffer";
 import { extname } from "node:path";
 import { SeekfsError } from "../base/errors.js";
+import { DEFAULT_LIMITS } from "../base/limits.js";
 import { KiB } from "../base/sizes.js";
 import type { Codec } from "../codec/codec.js";
 import { CODECS } from "../codec/codecs.js";
+import { rawDeflate, zlib } from "../codec/compressors/zlib.js";
+import { outputOf } from "../codec/decoder.js";
+import { Decoding } from "../codec/decoding.js";
 import type { Format } from "../format/format.js";
 import { FORMATS } from "../format/formats.js";
 import { isHeader } from "../format/tar/header.js";
 import { startsAsIndex } from "../index-file/container.js";
-import type { ByteSource } from "../source/source.js";
+import { type ByteSource, inMemory } from "../source/source.js";
 
 /** ISO 9660 has its signature 32 KiB in. */
 export const HEAD_SIZE = 36 * KiB;
@@ -18,14 +22,27 @@ const suffixOf = (name: string) => extname(name).toLowerCase();
 
 export const withoutSuffix = (name: string) => name.slice(0, name.length - extname(name).length);
 
-const COMPRESSED_TAR = /^\.t(gz|az|bz2?|b2|z2|xz|lz|lz4|zst|br)$/;
+const COMPRESSED_TAR = /^\.t(gz|az|bz2?|b2|z2|xz|lz|lz4|lzma|zst|br)$/;
 
 /** The name that a file would have with its outer compressor taken off. */
 export const innerName = (name: string) => withoutSuffix(name) + (COMPRESSED_TAR.test(suffixOf(name)) ? ".tar" : "");
 
-/** A tar begins with a name, which may look like any signature, so its checksum is tried first. */
-export const codecOf = (head: Buffer, name: string): Codec | undefined =>
-  isHeader(head) ? undefined : CODECS.find((codec) => codec.recognise(head, suffixOf(name)));
+async function decodes(method: Codec, head: Buffer): Promise<boolean> {
+  const decoding = new Decoding({ input: inMemory(head), method, limits: DEFAULT_LIMITS }, { offset: 0 });
+  const stop = await decoding.fill([outputOf(Buffer.allocUnsafe(HEAD_SIZE / 2))]);
+  decoding.close();
+  return typeof stop !== "object";
+}
+
+export async function codecOf(head: Buffer, name: string, dictionary?: Uint8Array): Promise<Codec | undefined> {
+  const suffix = suffixOf(name);
+  if (dictionary) return zlib.recognise(head, suffix) ? zlib : rawDeflate;
+  // A tar begins with a name, which may look like any signature, so its checksum is tried first.
+  if (isHeader(head)) return undefined;
+  for (const codec of CODECS.filter((codec) => codec.recognise(head, suffix)))
+    if (!codec.isGuessed || codec.suffixes.includes(suffix) || (await decodes(codec, head))) return codec;
+  return undefined;
+}
 
 export const formatOf = (head: Buffer, name: string): Format | undefined =>
   FORMATS.find((format) => format.recognise(head, suffixOf(name)));

@@ -6,7 +6,7 @@ import { Container } from "../index-file/container.js";
 import { type Contents, readContents, readSummary } from "../index-file/contents.js";
 import { type Fingerprint, isSameContent } from "../index-file/fingerprint.js";
 import type { Summary } from "../index-file/summary.js";
-import { type OpenOptions, treeOptionsOf } from "./options.js";
+import { type LoadOptions, type OpenOptions, treeOptionsOf } from "./options.js";
 import { openOrigin, type Origin } from "./origin.js";
 
 /** Where an archive's index came from. After a scan it is `cache`, or `memory` if it could not be saved. */
@@ -39,10 +39,11 @@ function checkOptions(summary: Summary, options: OpenOptions): void {
     );
   if (made.ignoreZeros !== wanted.ignoreZeros)
     throw misfit(`was made ${made.ignoreZeros ? "with" : "without"} --ignore-zeros`, remedy);
+  if (made.dictionary !== wanted.dictionary) throw misfit("was made with another dictionary", remedy);
   if (options.spacing !== undefined && summary.spacing !== options.spacing) throw misfit("has another spacing", remedy);
 }
 
-export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: OpenOptions) {
+export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: LoadOptions) {
   const load = async (place: IndexPlace, file: Origin): Promise<FoundIndex> => {
     try {
       const container = await Container.open(file.source);
@@ -50,7 +51,9 @@ export async function findIndex(archive: Origin, fingerprint: Fingerprint, optio
       if (!isSameContent(fingerprint, summary.fingerprint)) throw misfit("was made for another archive");
       if (isStale(summary, archive, { place, file })) throw misfit("is older than the archive");
       checkOptions(summary, options);
-      return { place, file, contents: await readContents(container, summary, file.stats !== undefined) };
+      const contents = await readContents(container, summary, file.stats !== undefined);
+      if (options.isThorough && contents.layers[0]?.isCarried) throw misfit("was made without a scan");
+      return { place, file, contents };
     } catch (error) {
       await file.close();
       throw error;

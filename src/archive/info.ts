@@ -1,5 +1,6 @@
 import { hasAddon } from "../base/addon.js";
 import type { Facts } from "../codec/codec.js";
+import { CODECS } from "../codec/codecs.js";
 import { INODE } from "../tree/columns.js";
 import type { IndexInfo, Loaded } from "./load.js";
 
@@ -20,6 +21,8 @@ export interface ArchiveInfo {
   checkpoints: number;
   /** The most bytes that one read may have to decode before it has its first. */
   longestDecode: number;
+  /** The most temporary space that an open may use, for a stream that has no checkpoints. */
+  scratchSize: number;
   /** What the archive says about itself, such as a comment. */
   facts: Facts;
   warnings: string[];
@@ -39,6 +42,8 @@ function longestMemberDecode({ contents }: Loaded): number {
   return longest;
 }
 
+const isSequential = (name?: string) => CODECS.some((codec) => codec.name === name && codec.spacing === Infinity);
+
 export function infoOf(loaded: Loaded): ArchiveInfo {
   const { summary, layers, members } = loaded.contents;
   const { entries, folders, bytes } = loaded.volume.totals;
@@ -53,6 +58,7 @@ export function infoOf(loaded: Loaded): ArchiveInfo {
     index: { ...loaded.index },
     checkpoints: [...layers, ...members.values()].reduce((sum, table) => sum + table.spans.length, 0),
     longestDecode: layers.reduce((sum, table) => sum + table.longestSpan(), longestMemberDecode(loaded)),
+    scratchSize: layers.reduce((sum, table, index) => sum + (isSequential(summary.codecs[index]) ? table.size : 0), 0),
     facts: { ...summary.facts },
     warnings: [...summary.warnings],
     native: hasAddon(),

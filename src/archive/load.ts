@@ -4,10 +4,11 @@ import { printable } from "../base/text.js";
 import { cachePathFor, saveToCache } from "../index-file/cache.js";
 import type { Contents } from "../index-file/contents.js";
 import { fingerprintOf } from "../index-file/fingerprint.js";
+import type { Closable } from "../source/source.js";
 import { Spool } from "../source/spool.js";
 import { findIndex, type IndexPlace } from "./find-index.js";
 import { refusal } from "./findings.js";
-import { explainer, type OpenOptions } from "./options.js";
+import { explainer, type LoadOptions, type OpenOptions } from "./options.js";
 import type { Origin } from "./origin.js";
 import { Volume } from "./volume.js";
 
@@ -46,9 +47,9 @@ async function trySaving(
 }
 
 /** Takes over the origin, and closes it on failure. */
-export async function load(origin: Origin, options: OpenOptions, mayCache = options.index !== false): Promise<Loaded> {
+export async function load(origin: Origin, options: LoadOptions, mayCache = options.index !== false): Promise<Loaded> {
   const spool = new Spool();
-  const held: { close(): Promise<void> }[] = [origin, spool];
+  const held: Closable[] = [origin, spool];
   const close = async () => {
     for (const resource of held.splice(0).reverse()) await resource.close();
   };
@@ -66,7 +67,10 @@ export async function load(origin: Origin, options: OpenOptions, mayCache = opti
     const save = () => trySaving(origin, contents, options);
     const index: IndexInfo = found
       ? { place: found.place, path: found.file.location, size: found.file.source.size, scanned: false }
-      : { ...(mayCache && origin.location ? await save() : { place: "memory" }), scanned: true };
+      : {
+          ...(mayCache && origin.location ? await save() : { place: "memory" }),
+          scanned: !contents.layers[0]?.isCarried,
+        };
     // Members get their checkpoints as they are read, and the next open should have them too.
     const saveMembers = async () =>
       void (mayCache && index.place === "cache" && volume.members.hasGrown && (await save()));

@@ -5,11 +5,11 @@ import { Archive } from "./archive.js";
 import { ROOT } from "./filesystem.js";
 import { infoOf } from "./info.js";
 import { load, type Loaded } from "./load.js";
-import { checkOptions, type OpenOptions } from "./options.js";
+import { checkOptions, type LoadOptions, type OpenOptions } from "./options.js";
 import { type Input, labelOf, openOrigin } from "./origin.js";
 
 /** `load`, with the threads and the cache that it needs. */
-export async function loadInput(input: Input, options: OpenOptions, mayCache?: boolean): Promise<Loaded> {
+export async function loadInput(input: Input, options: LoadOptions, mayCache?: boolean): Promise<Loaded> {
   checkOptions(options);
   options.signal?.throwIfAborted();
   await loadAddon();

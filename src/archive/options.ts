@@ -1,3 +1,4 @@
+import { crc32 } from "../base/crc32.js";
 import { misuse } from "../base/errors.js";
 import { DEFAULT_LIMITS, type Limits } from "../base/limits.js";
 import { printable } from "../base/text.js";
@@ -28,6 +29,8 @@ export interface OpenOptions {
   salvage?: boolean;
   /** Read on past a tar's end marker, as for tars that were joined with `cat`. */
   ignoreZeros?: boolean;
+  /** A preset dictionary, which may be empty. The input is then taken for zlib or, failing that, raw deflate. */
+  dictionary?: Uint8Array;
   /** Plain bytes between checkpoints. By default it adapts, so that the index stays small. */
   spacing?: number;
   limits?: Partial<Limits>;
@@ -41,15 +44,21 @@ export interface OpenOptions {
   onDebug?: (message: string) => void;
 }
 
+export interface LoadOptions extends OpenOptions {
+  /** Everything will be decoded, so the map that a stream carries is no substitute for a scan. */
+  isThorough?: boolean;
+}
+
 export const limitsOf = ({ limits = {} }: OpenOptions): Limits => ({
   ...DEFAULT_LIMITS,
   ...Object.fromEntries(Object.entries<number | undefined>(limits).filter(([, limit]) => limit !== undefined)),
 });
 
 /** In one spelling, so that equal options compare equal. */
-export const treeOptionsOf = ({ encoding, ignoreZeros }: OpenOptions): TreeOptions => ({
+export const treeOptionsOf = ({ encoding, ignoreZeros, dictionary }: OpenOptions): TreeOptions => ({
   encoding: encoding?.toLowerCase().replace(/[^a-z\d]/g, ""),
   ignoreZeros: ignoreZeros ? true : undefined,
+  dictionary: dictionary && crc32(dictionary),
 });
 
 export function checkCount(name: string, value: number | undefined, least = 0): void {
@@ -73,7 +82,7 @@ const REPORT_EVERY_MS = 100;
 /** Returns a function that is cheap to call often. It throws once the signal has fired. */
 export function progressReporter({ signal, onProgress }: OpenOptions, archive: string, total: number) {
   let due = 0;
-  let latest = -1;
+  let latest = 0;
   return (done: number): void => {
     signal?.throwIfAborted();
     if (!onProgress || done <= latest || (Date.now() < due && done < total)) return;

@@ -2,9 +2,12 @@
 import type { BigIntStats } from "node:fs";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { ignore } from "../base/async.js";
 import { misuse, unsupported } from "../base/errors.js";
+import { MiB } from "../base/sizes.js";
+import type { Sidecars } from "../codec/codec.js";
 import { openFile } from "../source/file.js";
-import { type ByteSource, inMemory } from "../source/source.js";
+import { type ByteSource, inMemory, readUpTo } from "../source/source.js";
 
 /** A path, a URL, the bytes themselves, or anything that can read at an offset. */
 export type Input = string | URL | Uint8Array | ByteSource;
@@ -54,3 +57,17 @@ export async function openOrigin(input: Input, name?: string): Promise<Origin> {
   if (!isSource(source)) throw misuse("an archive must be a path, a URL, a Uint8Array or a ByteSource");
   return Promise.resolve({ label, name: basename(label), source, close: () => Promise.resolve() });
 }
+
+const LARGEST_SIDECAR = 256 * MiB;
+
+/** For another program's index. One that is older than the archive, or cannot be read, is as good as none. */
+export const sidecarsOf =
+  (origin: Origin): Sidecars =>
+  async (suffix) => {
+    const file = await origin.beside?.(suffix).catch(ignore);
+    if (!file) return undefined;
+    const isStale = file.stats && origin.stats && file.stats.mtimeMs + 2000n < origin.stats.mtimeMs;
+    const bytes = isStale ? undefined : await readUpTo(file.source, 0, LARGEST_SIDECAR).catch(ignore);
+    await file.close();
+    return bytes;
+  };

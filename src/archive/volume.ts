@@ -11,7 +11,8 @@ import { FORMATS } from "../format/formats.js";
 import { readInPlace } from "../format/in-place.js";
 import { withHoles } from "../format/sparse.js";
 import type { Contents } from "../index-file/contents.js";
-import type { ByteSource } from "../source/source.js";
+import { Scratch } from "../source/scratch.js";
+import type { ByteSource, Closable } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
 import { type Attributes, type Totals, Tree } from "../tree/tree.js";
@@ -57,7 +58,7 @@ export class Volume implements Filesystem {
     readonly label: string,
     readonly tree: Tree,
     readonly members: MemberStreams,
-    private readonly layers: DecodedStream[],
+    private readonly layers: Closable[],
     private readonly readMember: MemberReader,
   ) {
     this.totals = tree.parts.totals;
@@ -68,15 +69,17 @@ export class Volume implements Filesystem {
     const limits = limitsOf(options);
     const explain = explainer(options, origin.label);
     const format = summary.format === undefined ? undefined : named(FORMATS, summary.format);
-    const layers: DecodedStream[] = [];
+    const layers: Closable[] = [];
     let { source } = origin;
     for (const [index, table] of contents.layers.entries()) {
-      const stream = new DecodedStream(
-        { input: source, method: named(CODECS, summary.codecs[index]!), limits, explain },
-        table,
-      );
-      layers.push(stream);
-      source = stream;
+      const method = {
+        ...named(CODECS, summary.codecs[index]!),
+        parameters: index === 0 ? options.dictionary : undefined,
+      };
+      const stream = new DecodedStream({ input: source, method, limits, explain }, table);
+      const scratch = method.spacing === Infinity ? new Scratch(stream, limits) : undefined;
+      layers.unshift(stream, ...(scratch ? [scratch] : []));
+      source = scratch ?? stream;
     }
     const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing: summary.spacing });
     const readMember = format
@@ -131,7 +134,7 @@ export class Volume implements Filesystem {
   async close(): Promise<void> {
     this.#recent.clear();
     await this.members.close();
-    for (const layer of this.layers.toReversed()) await layer.close();
+    for (const layer of this.layers) await layer.close();
   }
 
   async #openContent(node: number): Promise<ByteSource> {

@@ -72,7 +72,12 @@ async function checkReplaceable(path: string): Promise<void> {
 export async function writeIndex(input: Input, options: IndexOptions = {}): Promise<WrittenIndex> {
   const { onWarning } = options;
   // An index that does not fit is about to be replaced, which is nothing to warn about.
-  const opening = { ...options, index: options.force ? (false as const) : options.index, onWarning: undefined };
+  const opening = {
+    ...options,
+    index: options.force ? (false as const) : options.index,
+    onWarning: undefined,
+    isThorough: true,
+  };
   const loaded = await loadInput(input, opening, false);
   const { origin, contents, index } = loaded;
   const path = options.output ?? (origin.stats && origin.label + INDEX_SUFFIX);

@@ -11,9 +11,17 @@ export interface Limits {
   depth: number;
   /** Bytes in a decoder's window. */
   window: number;
+  /** Bytes of temporary file, for a stream that has no checkpoints. */
+  scratch: number;
 }
 
-export const DEFAULT_LIMITS: Readonly<Limits> = { entries: 50_000_000, record: 16 * MiB, depth: 4096, window: 2 * GiB };
+export const DEFAULT_LIMITS: Readonly<Limits> = {
+  entries: 50_000_000,
+  record: 16 * MiB,
+  depth: 4096,
+  window: 2 * GiB,
+  scratch: 64 * GiB,
+};
 
 export const overLimit = (limits: Limits, name: keyof Limits, problem: string) =>
   new SeekfsError("ERR_LIMIT", `${problem}, and the limit is ${limits[name]}`, {

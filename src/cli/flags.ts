@@ -16,6 +16,7 @@ export interface ReadingFlags {
   maxRecord?: number;
   maxDepth?: number;
   maxWindow?: number;
+  maxScratch?: number;
 }
 
 export function size(text: string): number {
@@ -55,6 +56,7 @@ export function readingOptions(): Option[] {
     option("--max-record <size>", "one name or metadata record (default: 16M)", size),
     option("--max-depth <count>", "folders in a path (default: 4096)", count(1)),
     option("--max-window <size>", "a decoder's window (default: 2G)", size),
+    option("--max-scratch <size>", "temporary space for a stream that has no checkpoints (default: 64G)", size),
   ];
   return [...reading.map((one) => one.helpGroup("Reading:")), ...limits.map((one) => one.helpGroup("Limits:"))];
 }

@@ -8,7 +8,13 @@ import { say } from "./terminal.js";
 /** Plain data, so that it can be sent to another process. */
 export function settingsOf(flags: ReadingFlags) {
   const { index, cacheSize, threads, encoding, salvage, ignoreZeros } = flags;
-  const limits = { entries: flags.maxEntries, record: flags.maxRecord, depth: flags.maxDepth, window: flags.maxWindow };
+  const limits = {
+    entries: flags.maxEntries,
+    record: flags.maxRecord,
+    depth: flags.maxDepth,
+    window: flags.maxWindow,
+    scratch: flags.maxScratch,
+  };
   return {
     index,
     cacheSize,

@@ -37,6 +37,10 @@ class Cache {
     if (bytes > 0) this.trim();
   }
 
+  canReserve(bytes: number): boolean {
+    return this.#reserved + bytes <= this.budget / 2;
+  }
+
   /** A reserved block with stale contents. */
   allocate(): Buffer {
     this.reserve(BLOCK_SIZE);

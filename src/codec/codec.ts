@@ -1,3 +1,4 @@
+import { RecordWriter } from "../base/records.js";
 import type { ByteSource } from "../source/source.js";
 
 /** Facts about an archive that `info` shows, such as a gzip header's name. */
@@ -10,15 +11,31 @@ export interface Restart {
   checkpoint?: Buffer;
 }
 
+/** The checkpoint of a decoder whose state is these numbers, and which needs no window. */
+export function stateOnly(...numbers: number[]): Buffer {
+  const state = numbers.reduce((record, number) => record.number(number), new RecordWriter());
+  return new RecordWriter().bytes(state.finish()).number(0).number(0).finish();
+}
+
+/** A part of a stream that decodes alone, to `size` plain bytes. */
+export interface Piece extends Restart {
+  size: number;
+}
+
+/** Reads the file beside the archive that has this suffix added, if there is one. */
+export type Sidecars = (suffix: string) => Promise<Buffer | undefined>;
+
 /** How to decode one stream. */
 export interface Method {
   /** The decoder's name in native/codec/codecs.c. */
   decoder: string;
   parameters?: Uint8Array;
-  /** The least distance between checkpoints, in plain bytes. */
+  /** The least distance between checkpoints, in plain bytes. Infinite if the decoder can make none. */
   spacing: number;
   /** The spacing widens until checkpoints take no more than this share of the compressed size. */
   share: number;
+  /** A buffer for input that is twice as long as a usual step needs. */
+  inputSize?: number;
   /** The first likely restart in a range of the input. A wrong guess costs time, never a wrong byte. */
   findRestart?(input: ByteSource, from: number, to: number): Promise<Restart | undefined>;
 }
@@ -29,6 +46,10 @@ export interface Codec extends Method {
   /** In lower case, with the dot. Those that stand for a compressed tar are not among them. */
   suffixes: readonly string[];
   recognise(head: Buffer, suffix: string): boolean;
+  /** Other files may pass `recognise`, so unless the suffix agrees, the first bytes must decode too. */
+  isGuessed?: boolean;
+  /** The pieces, in order, if the stream or a sidecar lists them. */
+  readMap?(input: ByteSource, sidecars: Sidecars): Promise<Piece[] | undefined>;
   /** What the stream's header says. An `mtime` fact, in seconds, becomes the time of a lone compressed file. */
   describe?(input: ByteSource): Promise<Facts>;
 }

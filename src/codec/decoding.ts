@@ -46,7 +46,8 @@ export class Decoding {
   ) {
     this.offset = offset;
     this.#checkpoint = checkpoint;
-    this.#buffer = newBuffer(inputSize);
+    const needed = Math.min(likelyEnd, packed.input.size) - offset;
+    this.#buffer = newBuffer(Math.max(Math.min(Math.max(inputSize, packed.method.inputSize ?? 0), needed), BLOCK_SIZE));
   }
 
   get memory(): number {
@@ -126,7 +127,7 @@ export class Decoding {
     const held = this.#unconsumed.length;
     const old = this.#buffer;
     if (held >= LARGEST_INPUT) throw damaged("a compressed block does not end", { offset: this.offset });
-    if (held > old.length / 2) this.#buffer = newBuffer(old.length * 2);
+    if (held > old.length / 2 && this.#isStarved) this.#buffer = newBuffer(old.length * 2);
     this.#unconsumed.copy(this.#buffer);
     if (this.#buffer !== old) dropBuffer(old);
     const position = this.offset + held;

@@ -35,6 +35,10 @@ export class Lane {
   stopFrom = Infinity;
   /** Set once the lane has queued all that it will. */
   stop?: Stop;
+  /** After a boundary: the state in which to go on from there. */
+  next?: Buffer;
+  /** Plain bytes so far. */
+  length = 0;
   readonly done: Promise<void>;
   readonly #decoding: Decoding;
   readonly #hasRoom = new Condition();
@@ -92,6 +96,7 @@ export class Lane {
       }
       if (this.#partial) this.#enqueue(this.#partial);
       this.#cut(this.#decoding.cut(), this.offset);
+      if (stop === "boundary") this.next = this.#decoding.cut();
     } catch (error) {
       stop = { error };
     }
@@ -122,6 +127,7 @@ export class Lane {
     // A short block holds as much memory as a full one.
     this.queuedBytes += BLOCK_SIZE;
     this.#span.length += block.length;
+    this.length += block.length;
   }
 
   #cut(made: Buffer, inputEnd: number): void {

@@ -1,6 +1,7 @@
 /** Scans one stream on several cores. Where a stream has members, new lanes start at guessed restarts further on. A
  * guess counts only if the lane before it stops exactly there; otherwise its work is thrown away. */
 import { Condition, ignore } from "../base/async.js";
+import { EMPTY } from "../base/bytes.js";
 import { MiB } from "../base/sizes.js";
 import type { Spool } from "../source/spool.js";
 import { cache } from "./cache.js";
@@ -37,7 +38,7 @@ export class Lanes implements LaneHost {
   ) {
     this.spacing = new Spacing(packed.method, spacing);
     const first = this.#add({ offset: 0 });
-    if (isParallel && packed.method.findRestart && threadCount() > 1) first.stopFrom = STRIDE;
+    if (isParallel && packed.method.findRestart) first.stopFrom = STRIDE;
   }
 
   /** How far the input is consumed, as far as the first lane goes. */
@@ -51,7 +52,7 @@ export class Lanes implements LaneHost {
       const event = head.take();
       if (event || !head.stop) return event;
       if (head.stop !== "boundary") return head.stop === "end" ? { endsAt: head.offset } : head.stop;
-      this.#handOver(head.offset);
+      this.#handOver(head);
     }
     return undefined;
   }
@@ -89,11 +90,13 @@ export class Lanes implements LaneHost {
   }
 
   /** The first lane has ended at a true boundary. */
-  #handOver(offset: number): void {
+  #handOver({ offset, next: checkpoint = EMPTY, length }: Lane): void {
     this.#lanes.shift();
-    if (this.#lanes[0]?.restart.offset !== offset) {
+    this.spacing.noteBoundary(length);
+    const guess = this.#lanes[0]?.restart;
+    if (guess?.offset !== offset || guess.checkpoint?.equals(checkpoint) === false) {
       for (const lane of this.#lanes.splice(0)) this.#track(lane.cancel());
-      this.#add({ offset }).stopFrom = offset + STRIDE;
+      this.#add({ offset, checkpoint }).stopFrom = offset + STRIDE;
     }
     this.#mayGuess = true;
     this.#lanes[0]?.wake();

@@ -6,6 +6,7 @@ import { damaged, SeekfsError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import { BLOCK_SIZE } from "./block-pool.js";
 import { type BlockShelf, blocksPerJob, cache, Shelf } from "./cache.js";
+import { checkSpan } from "./carried.js";
 import { loadCheckpoint } from "./checkpoints.js";
 import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
@@ -100,13 +101,14 @@ export class Runs {
     this.#active.add(run);
     this.packed.explain?.(describe(run, this.packed));
     try {
-      const decoding = (run.decoding ??= await this.#start(run.span));
-      while (run.position < run.target && !this.#isClosed) await this.#advance(run, decoding);
+      if (run.span.isUnchecked) await this.#check(run);
+      while (run.position < run.target && !this.#isClosed)
+        await this.#advance(run, (run.decoding ??= await this.#start(run.span)));
       if (this.#isClosed) throw closedError();
-      if (run.position === run.span.end) decoding.close();
+      if (!run.decoding || run.position === run.span.end) run.decoding?.close();
       else {
-        decoding.pause();
-        this.#paused.set(run.span.firstBlock, run, decoding.memory);
+        run.decoding.pause();
+        this.#paused.set(run.span.firstBlock, run, run.decoding.memory);
       }
     } catch (error) {
       this.#abandon(run, error);
@@ -119,6 +121,22 @@ export class Runs {
   async #start(span: Span): Promise<Decoding> {
     const checkpoint = await loadCheckpoint(await span.checkpoint);
     return new Decoding(this.packed, { offset: span.inputStart, checkpoint }, span.inputEnd + INPUT_SLACK);
+  }
+
+  async #check(run: Run): Promise<void> {
+    const decoding = await this.#start(run.span);
+    const blocks = await checkSpan(this.table, run.span, decoding);
+    this.#decoderSize = decoding.memory;
+    run.from = run.span.start;
+    for (const buffer of blocks ?? []) this.#deliver(run, buffer, Math.min(run.span.end - run.position, BLOCK_SIZE));
+  }
+
+  #deliver(run: Run, buffer: Buffer, length: number): void {
+    const number = blockAt(run.span, run.position);
+    run.waiters.deliver(run.position, buffer, length);
+    run.position += length;
+    if (run.position > run.from || run.from - run.span.start > SHORT_WAY) this.blocks.keep(number, buffer);
+    else cache.free(buffer);
   }
 
   async #advance(run: Run, decoding: Decoding): Promise<void> {
@@ -134,12 +152,8 @@ export class Runs {
       const { length, checksum } = outputs[index]!;
       const number = blockAt(run.span, run.position);
       isSound &&= length === Math.min(goal - run.position, BLOCK_SIZE) && checksum === this.table.checksums[number];
-      if (isSound) {
-        run.waiters.deliver(run.position, buffer, length);
-        run.position += length;
-        if (run.position > run.from || run.from - run.span.start > SHORT_WAY) this.blocks.keep(number, buffer);
-        else cache.free(buffer);
-      } else cache.free(buffer);
+      if (isSound) this.#deliver(run, buffer, length);
+      else cache.free(buffer);
     }
     if (run.position === goal) return;
     if (typeof stop === "object") throw stop.error;

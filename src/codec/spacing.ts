@@ -10,6 +10,9 @@ const WIDEST = 256;
 /** Nobody reads less than a page, and each span costs a job, a checkpoint and a block of the cache. */
 const NARROWEST = 4 * KiB;
 
+/** A stream whose members are short has a free checkpoint at each, and needs few more. */
+const SHARE_WITH_MEMBERS = 0.015;
+
 export class Spacing {
   /** No span is cut before it has this many plain bytes. */
   readonly #least: number;
@@ -18,24 +21,31 @@ export class Spacing {
   /** The likely packed size of the next checkpoint, and how well they pack. */
   #cost: number;
   #packing = 0.5;
+  #share: number;
 
   constructor(
     private readonly method: Method,
     private readonly fixed?: number,
   ) {
-    this.#least = Math.max(fixed ?? method.spacing, NARROWEST);
-    this.#cost = method.spacing / 256;
+    this.#least = method.spacing < Infinity ? Math.max(fixed ?? method.spacing, NARROWEST) : Infinity;
+    this.#cost = method.spacing / 32;
+    this.#share = method.share;
   }
 
   noteInput(length: number): void {
     // Capped, so that what a long stretch without windows saves up does not all go into the next.
-    this.#credit = Math.min(this.#credit + length * this.method.share, this.#cost * 16 + length * this.method.share);
+    this.#credit = Math.min(this.#credit + length * this.#share, this.#cost * 16 + length * this.#share);
+  }
+
+  /** `length` plain bytes lay between two places where a decoder can begin afresh. */
+  noteBoundary(length: number): void {
+    this.#share = Math.min(this.method.share, length <= 4 * this.method.spacing ? SHARE_WITH_MEMBERS : 1);
   }
 
   /** A span must earn the next checkpoint, and pay off a part of any debt. */
   cutting(): Cutting {
     const owed = this.fixed === undefined ? Math.max(this.#cost - this.#credit / 8, 0) : 0;
-    return { least: this.#least, most: this.#least * WIDEST, input: owed / this.method.share };
+    return { least: this.#least, most: this.#least * WIDEST, input: owed / this.#share };
   }
 
   /** Charges an estimate at once, and returns the function that settles it once the packed size is known. */

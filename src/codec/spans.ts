@@ -14,6 +14,8 @@ export interface Span {
   inputEnd: number;
   /** Blocks are numbered through the whole stream. */
   firstBlock: number;
+  /** Its blocks have no checksums yet: see carried.ts. */
+  isUnchecked?: boolean;
   /** A promise while a scan is still packing it. */
   checkpoint: StoredCheckpoint | undefined | Promise<StoredCheckpoint | undefined>;
 }
@@ -32,6 +34,20 @@ export class SpanTable {
   isComplete = false;
   /** The last span, while a scan is inside it. Its checkpoint is not known until it ends. */
   openSpan?: Span;
+  /** Whether it came from the stream's own map, and not from a scan. */
+  isCarried = false;
+
+  /** Numbers the spans' blocks. Undefined if there are more than any real stream has. */
+  static unchecked(spans: Span[]): SpanTable | undefined {
+    const table = Object.assign(new SpanTable(), { isComplete: true, isCarried: true, size: spans.at(-1)?.end ?? 0 });
+    for (const span of spans) {
+      table.spans.push(Object.assign(span, { firstBlock: table.blockCount, isUnchecked: true }));
+      table.blockCount += Math.ceil((span.end - span.start) / BLOCK_SIZE);
+    }
+    return table.blockCount > 2 ** 27
+      ? undefined
+      : Object.assign(table, { checksums: new Uint32Array(table.blockCount) });
+  }
 
   /** `offset` must be below `size`. */
   spanAt(offset: number): Span {

@@ -9,6 +9,8 @@ import type { Entry, Member } from "./entry.js";
 export interface TreeOptions {
   encoding?: string;
   ignoreZeros?: boolean;
+  /** The CRC-32 of a preset dictionary. */
+  dictionary?: number;
 }
 
 export interface ScanContext {

@@ -28,7 +28,8 @@ export async function* serialiseStreams(streams: Streams): AsyncGenerator<Buffer
   for (const key of streams.members.keys()) head.number(key);
   yield head.finish();
   for (const table of tablesOf(streams)) {
-    const record = new RecordWriter().number(table.spans.length).number(table.blockCount);
+    const blockCount = table.isCarried ? 0 : table.blockCount;
+    const record = new RecordWriter().number(table.spans.length).number(blockCount);
     let inputEnd = 0;
     for (const span of table.spans) {
       const stored = await span.checkpoint;
@@ -40,7 +41,7 @@ export async function* serialiseStreams(streams: Streams): AsyncGenerator<Buffer
       if (stored) record.number(stored.size).number(stored.checksum);
       inputEnd = span.inputEnd;
     }
-    yield record.raw(new Uint8Array(table.checksums.buffer, 0, table.blockCount * 4)).finish();
+    yield record.raw(new Uint8Array(table.checksums.buffer, 0, blockCount * 4)).finish();
   }
 }
 
@@ -64,6 +65,8 @@ export function readStreams(bytes: Buffer, store: ByteSource): Streams {
       table.blockCount += Math.ceil(length / BLOCK_SIZE);
       table.spans.push({ start, end: table.size, inputStart, inputEnd, firstBlock, checkpoint: readCheckpoint() });
     }
+    const carried = blockCount === 0 && spanCount > 0 && SpanTable.unchecked(table.spans);
+    if (carried) return carried;
     if (table.blockCount !== blockCount) throw badIndex("has spans that do not match their blocks");
     table.checksums = new Uint32Array(new Uint8Array(reader.raw(blockCount * 4)).buffer);
     table.isComplete = true;

@@ -41,7 +41,11 @@ const shaped =
 const isSummary = shaped<Summary>({
   fingerprint: shaped<Fingerprint>({ size: isCount, samples: listOf(isCount) }),
   origin: shaped<Summary["origin"]>({ path: optional(isString), mtime: optional(isString) }),
-  options: shaped<TreeOptions>({ encoding: optional(isString), ignoreZeros: optional(isBoolean) }),
+  options: shaped<TreeOptions>({
+    encoding: optional(isString),
+    ignoreZeros: optional(isBoolean),
+    dictionary: optional(isCount),
+  }),
   codecs: listOf(isString),
   format: optional(isString),
   facts: (facts) => isObject(facts) && Object.values(facts).every((fact) => typeof fact !== "object"),

@@ -8,6 +8,10 @@ export interface ByteSource {
   readAt(into: Uint8Array, offset: number): Promise<number>;
 }
 
+export interface Closable {
+  close(): Promise<void>;
+}
+
 /** The part of `into` that a read at `offset` can fill from `size` bytes. */
 export const clipped = (into: Uint8Array, offset: number, size: number): Uint8Array =>
   into.length <= size - offset ? into : into.subarray(0, Math.max(size - offset, 0));

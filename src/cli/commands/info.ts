@@ -30,6 +30,14 @@ function describe(info: ArchiveInfo): string {
     ["index", indexText(info)],
     ["checkpoints", String(info.checkpoints)],
     ["one read", info.longestDecode > 0 ? `decodes at most ${formatSize(info.longestDecode)}` : "decodes nothing"],
+    ...(info.scratchSize > 0
+      ? [
+          [
+            "scratch",
+            `no checkpoints, so each open decodes up to ${formatSize(info.scratchSize)} into a temporary file`,
+          ],
+        ]
+      : []),
     ["path", info.native ? "native (the addon)" : "portable (no addon)"],
   ];
   return rows.map(([name = "", value = ""]) => `${printable(`${name}:`).padEnd(12)} ${printable(value)}\n`).join("");

@@ -5,7 +5,7 @@ import { damaged } from "../../base/errors.js";
 import type { RecordReader, RecordWriter } from "../../base/records.js";
 import { hex32 } from "../../base/text.js";
 import type { Status } from "../decoder.js";
-import { parseHeader, SIGNATURE } from "../gzip-header.js";
+import { parseHeader, SIGNATURE } from "../compressors/gzip-header.js";
 import { Inflater } from "./inflater.js";
 
 export interface Progress {

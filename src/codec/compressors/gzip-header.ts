@@ -1,6 +1,6 @@
 /** The header of a gzip member (RFC 1952, 2.3). */
-import { hasSignature, uint, untilNul } from "../base/bytes.js";
-import { crc32 } from "../base/crc32.js";
+import { hasSignature, uint, untilNul } from "../../base/bytes.js";
+import { crc32 } from "../../base/crc32.js";
 
 export const SIGNATURE = "\x1f\x8b\x08";
 export const HEADER = { size: 10, flags: [3, 1], mtime: [4, 4], level: [8, 1], system: [9, 1] } as const;

@@ -1,6 +1,6 @@
-import { KiB } from "../base/sizes.js";
-import { type ByteSource, readUpTo } from "../source/source.js";
-import type { Restart } from "./codec.js";
+import { KiB } from "../../base/sizes.js";
+import { type ByteSource, readUpTo } from "../../source/source.js";
+import type { Restart } from "../codec.js";
 
 const CHUNK = 64 * KiB;
 
@@ -20,4 +20,11 @@ export async function findSignature(
     if (bytes.length < CHUNK) break;
   }
   return undefined;
+}
+
+/** Where the first real frame begins. zstd and LZ4 share the frames that are to be skipped. */
+export function afterSkippableFrames(head: Buffer): number {
+  let at = 0;
+  while (at + 8 <= head.length && head.readUInt32LE(at) >>> 4 === 0x184d2a5) at += 8 + head.readUInt32LE(at + 4);
+  return at;
 }

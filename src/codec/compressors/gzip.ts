@@ -1,10 +1,11 @@
 /** gzip (RFC 1952), with one member or many. native/codec/gzip.c reads the framing. */
 import { isUtf8 } from "node:buffer";
-import { hasSignature, uint } from "../base/bytes.js";
-import { KiB } from "../base/sizes.js";
-import { readUpTo } from "../source/source.js";
-import type { Codec, Facts } from "./codec.js";
-import { deflate } from "./deflate.js";
+import { hasSignature, uint } from "../../base/bytes.js";
+import { KiB } from "../../base/sizes.js";
+import { readUpTo } from "../../source/source.js";
+import type { Codec, Facts } from "../codec.js";
+import { deflate } from "../deflate.js";
+import { readBgzfMap } from "./bgzf.js";
 import { FLAG, HEADER, parseHeader, SIGNATURE } from "./gzip-header.js";
 import { findSignature } from "./signature.js";
 
@@ -22,6 +23,7 @@ export const gzip: Codec = {
   suffixes: [".gz", ".gzip", ".bgz", ".bgzf"],
   recognise: (head) => hasSignature(head, SIGNATURE),
   findRestart: (input, from, to) => findSignature(input, from, to, SIGNATURE, HEADER.size, isUsualHeader),
+  readMap: readBgzfMap,
 
   async describe(input) {
     const header = parseHeader(await readUpTo(input, 0, 68 * KiB));

@@ -1,0 +1,95 @@
+/** The compressors around an archive, as a scan peels them off. */
+import type { Limits } from "../base/limits.js";
+import { readCarriedTable } from "../codec/carried.js";
+import type { Codec, Facts, Sidecars } from "../codec/codec.js";
+import type { SpanTable } from "../codec/spans.js";
+import { DecodedStream } from "../codec/stream.js";
+import { checkScratchSize } from "../source/scratch.js";
+import { type ByteSource, readUpTo } from "../source/source.js";
+import type { Spool } from "../source/spool.js";
+import { codecOf, HEAD_SIZE, innerName } from "./detect.js";
+import type { Findings } from "./findings.js";
+import type { OpenOptions } from "./options.js";
+
+const MOST_COMPRESSORS = 4;
+
+interface Context {
+  options: OpenOptions;
+  limits: Limits;
+  spool: Spool;
+  findings: Findings;
+  facts: Facts;
+  /** Takes an offset in the archive itself. It may throw to cancel the scan. */
+  report: (offset: number) => void;
+}
+
+export class Layers {
+  readonly codecs: Codec[] = [];
+  readonly tables: SpanTable[] = [];
+  /** The first bytes of `source`. */
+  head: Buffer = Buffer.alloc(0);
+  readonly #streams: DecodedStream[] = [];
+  readonly #outermost: ByteSource;
+
+  /** `source` and `name` become those of what lies inside. */
+  constructor(
+    public source: ByteSource,
+    public name: string,
+    private readonly context: Context,
+  ) {
+    this.#outermost = source;
+  }
+
+  async peel(): Promise<void> {
+    for (;;) {
+      this.head = await readUpTo(this.source, 0, HEAD_SIZE);
+      const dictionary = this.codecs.length === 0 ? this.context.options.dictionary : undefined;
+      const codec = this.codecs.length < MOST_COMPRESSORS && (await codecOf(this.head, this.name, dictionary));
+      if (!codec) return;
+      Object.assign(this.context.facts, await codec.describe?.(this.source));
+      this.#add(codec, dictionary);
+    }
+  }
+
+  /** For a lone file, whose scan has nothing else to find. Returns whether the stream's own map took its place. */
+  async tryCarriedMap(sidecars: Sidecars): Promise<boolean> {
+    const [codec, ...inner] = this.codecs;
+    const table =
+      codec && inner.length === 0 && (await readCarriedTable(codec, this.#outermost, sidecars, this.context.spool));
+    if (table) this.tables[0] = table;
+    return Boolean(table);
+  }
+
+  /** Scans every stream to its end, where its checksum is. */
+  async finish(): Promise<void> {
+    for (const stream of this.#streams.toReversed()) await stream.finish();
+  }
+
+  async close(): Promise<void> {
+    for (const stream of this.#streams.toReversed()) await stream.close();
+  }
+
+  #add(codec: Codec, parameters?: Uint8Array): void {
+    const { options, limits, spool, findings, report } = this.context;
+    const isOutermost = this.codecs.length === 0;
+    const stream: DecodedStream = new DecodedStream(
+      { input: this.source, method: { ...codec, parameters }, limits },
+      {
+        spool,
+        spacing: options.spacing,
+        isOnePass: true,
+        onProgress: (offset) => {
+          if (codec.spacing === Infinity) checkScratchSize(limits, stream.table.size);
+          report(isOutermost ? offset : 0);
+        },
+        onDamage: findings.damage,
+        onTrailingBytes: (offset) =>
+          findings.warn(`the bytes after the ${codec.name} data, from byte ${offset}, are ignored`),
+      },
+    );
+    this.codecs.push(codec);
+    this.tables.push(stream.table);
+    this.#streams.push((this.source = stream));
+    this.name = innerName(this.name);
+  }
+}

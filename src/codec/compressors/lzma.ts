@@ -1,0 +1,36 @@
+/** The formats that came before xz: .lzma, and lzip. */
+import { hasSignature, uint } from "../../base/bytes.js";
+import type { Codec } from "../codec.js";
+import { findSignature } from "./signature.js";
+import { xz } from "./xz.js";
+
+const { spacing, share } = xz;
+
+const HEADER = { length: 13, properties: [0, 1], dictionary: [1, 4], size: [5, 8] } as const;
+
+/** There is no signature, but writers round the dictionary's size, and a range coder begins with a zero. */
+function isPlausible(head: Buffer): boolean {
+  if (head[HEADER.length] !== 0 || uint(head, HEADER.properties) >= 9 * 5 * 5) return false;
+  const [dictionary, size] = [uint(head, HEADER.dictionary), uint(head, HEADER.size)];
+  return dictionary > 0 && dictionary % 4096 === 0 && (size === 2 ** 64 || (size > 0 && size < 2 ** 48));
+}
+
+export const lzma: Codec = {
+  name: "lzma",
+  decoder: "lzma",
+  suffixes: [".lzma"],
+  spacing,
+  share,
+  isGuessed: true,
+  recognise: (head, suffix) => suffix === ".lzma" || isPlausible(head),
+};
+
+export const lzip: Codec = {
+  name: "lzip",
+  decoder: "lzip",
+  suffixes: [".lz"],
+  spacing,
+  share,
+  recognise: (head) => hasSignature(head, "LZIP\0") || hasSignature(head, "LZIP\x01"),
+  findRestart: (input, from, to) => findSignature(input, from, to, "LZIP\x01", 7, (header) => header[6] === 0),
+};
