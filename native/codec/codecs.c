@@ -10,6 +10,7 @@
   X(lzw)              \
   X(s2)               \
   X(zlib)             \
+  X(zstd)             \
   X(gzip)
 
 #define DECLARE(name) extern const struct codec name##_codec;

@@ -14,6 +14,15 @@ const inMembers = (count, encode) => (plain) => {
   return Buffer.concat(Array.from({ length: count }, (_, i) => encode(plain.subarray(edge(i), edge(i + 1)))));
 };
 
+const zstd = (...args) => tool("zstd", "--single-thread", ...args);
+
+/** Told the size, zstd records it and fits the window to it. */
+function sizedZstd(...args) {
+  return (plain) => zstd(`--stream-size=${plain.length}`, ...args)(plain);
+}
+
+const SKIPPABLE_FRAME = Buffer.from("5e2a4d1803000000616263", "hex");
+
 /**
  * `encoders` turn plain bytes into a stream. The first is the typical one, and must write a single member.
  * `parameters` is what the codec's `start` reads. A codec may have several rows, with different parameters.
@@ -38,6 +47,20 @@ export const CODECS = [
       "gzip -1": tool("gzip", "-1"),
       "gzip -9": tool("gzip", "-9"),
       "100 members": inMembers(100, gzipSync),
+    },
+  },
+  {
+    name: "zstd",
+    encoders: {
+      "zstd -3": zstd("-3"),
+      ...Object.fromEntries([1, 6, 12, 19].map((level) => [`zstd -${level} and a size`, sizedZstd(`-${level}`)])),
+      "zstd --fast": zstd("--fast=5"),
+      "zstd --long": zstd("--long=23"),
+      "zstd --no-check": zstd("--no-check"),
+      "a window of 1 KiB": zstd("-7", "--zstd=wlog=10"),
+      "a window of 256 KiB": zstd("--zstd=wlog=18"),
+      "20 frames": inMembers(20, sizedZstd()),
+      "skippable frames": inMembers(3, (plain) => Buffer.concat([SKIPPABLE_FRAME, zstd()(plain), SKIPPABLE_FRAME])),
     },
   },
 ];
