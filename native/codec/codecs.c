@@ -6,12 +6,16 @@
   X(bzip2)            \
   X(deflate)          \
   X(deflate64)        \
+  X(gzip)             \
   X(lz4)              \
+  X(lzip)             \
+  X(lzma)             \
+  X(lzma_raw)         \
   X(lzw)              \
   X(s2)               \
+  X(xz)               \
   X(zlib)             \
-  X(zstd)             \
-  X(gzip)
+  X(zstd)
 
 #define DECLARE(name) extern const struct codec name##_codec;
 #define ADDRESS(name) &name##_codec,

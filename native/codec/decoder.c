@@ -65,11 +65,12 @@ enum status decoder_read(struct decoder *decoder, uint8_t *out, size_t length, s
   for (*produced = 0;;) {
     size_t count = MIN(decoder_pending(decoder), length - *produced);
     if (count > 0) {
-      uint32_t piece = crc32_update(0, decoder->window.drained, count);
+      uint32_t piece = crc32_update(0, decoder_pending_bytes(decoder), count);
       *crc = crc32_join(*crc, piece, count);
       decoder->member_crc = crc32_join(decoder->member_crc, piece, count);
-      memcpy(out + *produced, decoder->window.drained, count);
-      decoder->window.drained += count;
+      memcpy(out + *produced, decoder_pending_bytes(decoder), count);
+      if (decoder->filtered_length > 0) decoder->filtered += count, decoder->filtered_length -= count;
+      else decoder->window.drained += count;
       *produced += count;
     }
     if (decoder_pending(decoder) > 0) return STATUS_OK;

@@ -11,7 +11,7 @@
 enum status {
   STATUS_OK,         /* Progress was made. From decoder_read: the output is full. */
   STATUS_NEED_INPUT, /* Call again with the unconsumed input and more after it. */
-  STATUS_BOUNDARY,   /* A new decoder could start at the input's present position. */
+  STATUS_BOUNDARY,   /* A new decoder could start here with no window, and except at an xz block with no state. */
   STATUS_END,        /* The stream is over. Any input left is not part of it. */
   /* Failures, which are final. `problem` describes them. */
   STATUS_DAMAGED,
@@ -25,6 +25,10 @@ struct decoder {
   void *state; /* The codec's own, zero to begin with. */
   struct window window;
   size_t window_limit;
+
+  /* Output that is not the window's. A codec that filters its bytes drains the window itself, and leaves them here. */
+  const uint8_t *filtered;
+  size_t filtered_length;
 
   /* Set by the caller before each decoder_read, which advances `in`. */
   const uint8_t *in, *in_end;
@@ -69,7 +73,11 @@ enum status decoder_read(struct decoder *decoder, uint8_t *out, size_t length, s
 
 /* Bytes that are decoded but not yet read. */
 static inline size_t decoder_pending(const struct decoder *decoder) {
-  return (size_t)(decoder->window.head - decoder->window.drained);
+  return decoder->filtered_length + (size_t)(decoder->window.head - decoder->window.drained);
+}
+
+static inline const uint8_t *decoder_pending_bytes(const struct decoder *decoder) {
+  return decoder->filtered_length > 0 ? decoder->filtered : decoder->window.drained;
 }
 
 /* Ends the present span and writes the checkpoint from which it can be decoded again; the first span's is empty.

@@ -23,6 +23,12 @@ function sizedZstd(...args) {
 
 const SKIPPABLE_FRAME = Buffer.from("5e2a4d1803000000616263", "hex");
 
+export const xz = (...args) => tool("xz", "-T1", ...args);
+
+/** A small dictionary makes the ring wrap, and with lc=0 a checkpoint is short enough for the fuzzer. */
+const SMALL_LZMA = "dict=64KiB,lc=0";
+const UNKNOWN_SIZE = "ffffffffffffffffff01";
+
 /**
  * `encoders` turn plain bytes into a stream. The first is the typical one, and must write a single member.
  * `parameters` is what the codec's `start` reads. A codec may have several rows, with different parameters.
@@ -62,5 +68,48 @@ export const CODECS = [
       "20 frames": inMembers(20, sizedZstd()),
       "skippable frames": inMembers(3, (plain) => Buffer.concat([SKIPPABLE_FRAME, zstd()(plain), SKIPPABLE_FRAME])),
     },
+  },
+  {
+    name: "xz",
+    encoders: {
+      "a small dictionary": xz(`--lzma2=${SMALL_LZMA}`),
+      "xz -0 and CRC-32": xz("-0", "--check=crc32"),
+      "xz -6": xz("-6"),
+      "SHA-256 and position bits": xz("--check=sha256", "--lzma2=preset=0,dict=4KiB,lc=0,lp=4,pb=4"),
+      "three filters and no check": xz(
+        "--check=none",
+        "--x86",
+        "--delta=dist=3",
+        "--armthumb",
+        `--lzma2=${SMALL_LZMA}`,
+      ),
+      "10 streams": inMembers(10, xz("--ia64", `--lzma2=preset=0,${SMALL_LZMA}`)),
+    },
+  },
+  {
+    name: "lzma",
+    encoders: {
+      "a small dictionary": xz("--format=lzma", `--lzma1=${SMALL_LZMA}`),
+      "lzma -1": xz("--format=lzma", "-1"),
+      "four context bits": xz("--format=lzma", "--lzma1=preset=0,dict=4KiB,lc=4,pb=0"),
+    },
+  },
+  {
+    name: "lzip",
+    encoders: {
+      "lzip -0": tool("lzip", "-0"),
+      "lzip -6": tool("lzip", "-6"),
+      "10 members": inMembers(10, tool("lzip", "-0")),
+    },
+  },
+  {
+    name: "lzma_raw",
+    parameters: Buffer.from(`01${UNKNOWN_SIZE}055a000001000400`, "hex"),
+    encoders: { "LZMA and x86": xz("--format=raw", "--x86", `--lzma1=${SMALL_LZMA}`) },
+  },
+  {
+    name: "lzma_raw",
+    parameters: Buffer.from(`02${UNKNOWN_SIZE}0108030101`, "hex"),
+    encoders: { "LZMA2 and delta": xz("--format=raw", "--delta=dist=2", `--lzma2=${SMALL_LZMA}`) },
   },
 ];
