@@ -13,6 +13,10 @@ const manyEntries = (count, perFolder) => () =>
 const longStream = (bytes, level) => () =>
   `{ echo stream; while cat ${data("linux.tar")}; do :; done; true; } | head -c ${bytes} | pigz -${level} > "$OUT"`;
 
+/** The slowest settings would take hours on the whole tarball. */
+const compressedPart = (command, mebibytes) => () =>
+  `{ echo stream; head -c ${mebibytes}M ${data("linux.tar")}; } | ${command} > "$OUT"`;
+
 /** Each gives a command that writes $OUT. */
 const RECIPES = {
   "linux.tar": () => `xz -dc -T0 ${DEBIAN} > "$OUT"`,
@@ -20,6 +24,15 @@ const RECIPES = {
   "linux.tar.gz": () => `pigz -c ${data("linux.tar")} > "$OUT"`,
   "linux.zip": () => `cd ${data("extracted")} && zip -qry "$OUT" ${TREE}`,
   "linux.sqfs": () => `mksquashfs ${data("extracted")} "$OUT" -comp zstd -Xcompression-level 3 -quiet -no-progress`,
+  "linux.tar.zst": () => `zstd -3 --single-thread -qc ${data("linux.tar")} > "$OUT"`,
+  "linux.tar.xz": () => `xz -6 -T1 -c ${data("linux.tar")} > "$OUT"`,
+  "debian.tar.xz": () => `cp ${DEBIAN} "$OUT"`,
+  "linux.tar.bz2": () => `lbzip2 -c ${data("linux.tar")} > "$OUT"`,
+  "part-19.zst": compressedPart("zstd -19 --single-thread", 64),
+  "part-long.zst": compressedPart("zstd --long=27 --single-thread", 1024),
+  "part-9.xz": compressedPart("xz -9 -T1", 128),
+  "noise.zst": () => `head -c 256M /dev/urandom | zstd > "$OUT"`,
+  "noise.xz": () => `head -c 32M /dev/urandom | xz -0 -T1 > "$OUT"`,
   "big.gz": () => `{ echo stream; cat ${data("linux.tar")}; } | pigz > "$OUT"`,
   "1G.gz": longStream("1G", 1),
   "10G.gz": longStream("10G", 1),

@@ -93,7 +93,7 @@ export const sizeOf = (archive) =>
   measure(`size: ${archive}`, "the archive", () => ({ value: statSync(join(FOLDER, data(archive))).size }), "bytes");
 
 export const indexSize = (archive) => {
-  const take = () => ({ value: JSON.parse(sh(`${SEEKFS} info --json ${data(archive)}`).output).index.size });
+  const take = () => ({ value: parseInt(sh(`${SEEKFS} index -o index ${data(archive)}; stat -c %s index`).output) });
   return measure(`index: ${archive}`, `seekfs ${archive}`, take, "bytes");
 };
 

@@ -39,7 +39,9 @@ export const PORTABLE = { SEEKFS_NATIVE: "0" };
 
 /** Saves an index in the cache, or removes the one that is there. */
 export function withIndex(archive, isIndexed) {
-  sh(isIndexed ? `${SEEKFS} info ${warm(archive)}` : `rm -rf cache; : ${warm(archive)}`);
+  sh(
+    isIndexed ? `${SEEKFS} info ${warm(archive)}` : `rm -f cache/seekfs/$(printf %x $(stat -c %s ${warm(archive)}))-*`,
+  );
   return archive;
 }
 

@@ -68,6 +68,40 @@ const rivals = [
   ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
 ];
 
+const compressor = (archive, { mount, random, index, all, window }) =>
+  withPeakMemory(
+    [
+      row("First mount", firstMount(archive), tool(mount[1], archive), mount[0]),
+      row("200 random files", randomFiles(seekfs(archive)), tool(random[1], archive), random[0]),
+      row("Index", indexSize(archive), sizeOf(archive), index),
+      versus("Read all", readAll, seekfs(archive), all),
+    ],
+    window * MiB,
+  );
+
+// Windows are allowed for two decoders.
+const compressors = [
+  ...compressor("linux.tar.zst", { mount: [3, "zstd -t"], random: [1, "zstd -t"], index: 0.08, all: 0.5, window: 4 }),
+  ...compressor("linux.tar.xz", {
+    mount: [1.5, "xz -T1 -t"],
+    random: [4, "xz -T1 -t"],
+    index: 0.12,
+    all: 1,
+    window: 16,
+  }),
+  ...compressor("debian.tar.xz", {
+    mount: [1.3, "xz -T2 -t"],
+    random: [2, "xz -T1 -t"],
+    index: 0.03,
+    all: 1,
+    window: 16,
+  }),
+  ...compressor("linux.tar.bz2", { mount: [1.5, "lbzip2 -t"], random: [0.5, "lbzip2 -t"], index: 0.03, window: 0 }),
+  ...["part-19.zst", "part-long.zst", "part-9.xz", "noise.zst", "noise.xz"].map((archive) =>
+    row("Index", indexSize(archive), sizeOf(archive), 0.12),
+  ),
+];
+
 const portable = [
   row("First mount", firstMount(GZIP, PORTABLE), firstMount(GZIP)),
   ...Object.entries({ Walk: walk, "Read all": readAll, "200 random files": randomFiles }).map(([work, workload]) =>
@@ -93,4 +127,4 @@ const scale = [
   ...growth("10G.gz", "1G.gz", 1.5),
 ];
 
-export const SUITES = { core, rivals, portable, scale };
+export const SUITES = { core, compressors, rivals, portable, scale };

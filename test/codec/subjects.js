@@ -72,15 +72,18 @@ function subject(why, name, make) {
   return { why, name, make: () => (made ??= make()) };
 }
 
-export const SUBJECTS = [
-  ...COMPRESSORS.flatMap((compressor) =>
-    SHAPES.map((shape) =>
+export const subjectsOf = (compressors, shapes = SHAPES.map(({ why }) => why)) =>
+  compressors.flatMap((compressor) =>
+    SHAPES.filter(({ why }) => shapes.includes(why)).map((shape) =>
       subject(`${compressor.name}, ${shape.why}`, `data${compressor.suffix.repeat(shape.layers ?? 1)}`, () => {
         const plain = shape.plain(compressor);
         return { plain, bytes: shape.pack(plain, compressor) };
       }),
     ),
-  ),
+  );
+
+export const SUBJECTS = [
+  ...subjectsOf(COMPRESSORS),
   ...ZIP_METHODS.map((method) =>
     subject(`zip, a large member, ${method}`, "data.zip", () => {
       const plain = mixed(5 * MiB);

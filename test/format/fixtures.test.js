@@ -1,11 +1,16 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { hasAddon } from "../../src/base/addon.js";
+import { seekfs } from "../support/cli.js";
+import { scratchFolder } from "../support/scratch.js";
 import { opened, xattrsOf } from "./reading.js";
 
 const fixture = (name) => new URL(`../../fixtures/${name}`, import.meta.url);
 const MANIFEST = JSON.parse(readFileSync(fixture("manifest.json"), "utf8"));
 const WITHOUT_DATA = MANIFEST.filter(({ path }) => !path.startsWith("sample/data"));
+
+const NEED_ADDON = ["zst", "xz", "lzma", "lz", "bz2", "lz4", "br", "Z"].map((suffix) => `small.tar.${suffix}`);
 
 async function manifestOf(archive) {
   const rows = [];
@@ -26,6 +31,7 @@ test.each([
   ["sample.zip", MANIFEST.map(asInZip)],
   ["sample.tar", WITHOUT_DATA],
   ["bsdtar.tar.gz", WITHOUT_DATA],
+  ...(hasAddon() ? NEED_ADDON.map((name) => [name, WITHOUT_DATA]) : []),
 ])("%s holds what the manifest says, by a scan and by its index", async (name, manifest) => {
   for (const scanned of [true, false]) {
     const { archive, warnings } = await opened(fixture(name));
@@ -46,4 +52,11 @@ test("README.txt.gz is one file", async () => {
   const { archive } = await opened(fixture("README.txt.gz"));
   const { sha256 } = MANIFEST.find(({ path }) => path === "sample/README.txt");
   expect(await manifestOf(archive)).toMatchObject([{ path: "README.txt", sha256 }]);
+});
+
+test("the portable path says that the other compressors need the addon", async () => {
+  const { status, stderr } = await seekfs(["ls", fixture("small.tar.xz").pathname], {
+    env: { SEEKFS_NATIVE: "0", XDG_CACHE_HOME: scratchFolder() },
+  });
+  expect([status, stderr]).toEqual([3, expect.stringContaining("xz data needs the addon")]);
 });
