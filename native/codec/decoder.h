@@ -11,7 +11,7 @@
 enum status {
   STATUS_OK,         /* Progress was made. From decoder_read: the output is full. */
   STATUS_NEED_INPUT, /* Call again with the unconsumed input and more after it. */
-  STATUS_BOUNDARY,   /* A new decoder could start here with no window, and except at an xz block with no state. */
+  STATUS_BOUNDARY,   /* A new decoder could start here with no window, though perhaps with some state. */
   STATUS_END,        /* The stream is over. Any input left is not part of it. */
   /* Failures, which are final. `problem` describes them. */
   STATUS_DAMAGED,

@@ -1,6 +1,7 @@
 /** One row for each codec in native/codec/codecs.c. Every row is round-tripped, truncated and fuzzed. */
 import { execFileSync } from "node:child_process";
-import { constants, deflateRawSync, gzipSync } from "node:zlib";
+import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
+import { s2Of } from "../support/s2.js";
 
 const tool = (command, ...args) => {
   return (input) => execFileSync(command, args, { input, maxBuffer: 1 << 28 });
@@ -25,6 +26,19 @@ const SKIPPABLE_FRAME = Buffer.from("5e2a4d1803000000616263", "hex");
 
 export const xz = (...args) => tool("xz", "-T1", ...args);
 
+/** From inside a zip. What 7-Zip chose to store becomes stored blocks, which are the same in Deflate64. */
+function deflate64(plain) {
+  const script = 'f=$(mktemp -u).zip; 7zz a -tzip -mm=Deflate64 -mx1 -si "$f" >/dev/null; cat "$f"; rm "$f"';
+  const zip = tool("sh", "-c", script)(plain);
+  const data = zip.subarray(30 + zip.readUInt16LE(26) + zip.readUInt16LE(28), zip.lastIndexOf("PK\x01\x02"));
+  return zip.readUInt16LE(8) === 9 ? data : deflateRawSync(plain, { level: 0 });
+}
+
+const DICTIONARY = Buffer.from("the quick brown fox, and other words that come often");
+
+const brotli = (quality) => (plain) =>
+  brotliCompressSync(plain, { params: { [constants.BROTLI_PARAM_QUALITY]: quality } });
+
 /** A small dictionary makes the ring wrap, and with lc=0 a checkpoint is short enough for the fuzzer. */
 const SMALL_LZMA = "dict=64KiB,lc=0";
 const UNKNOWN_SIZE = "ffffffffffffffffff01";
@@ -32,7 +46,9 @@ const UNKNOWN_SIZE = "ffffffffffffffffff01";
 /**
  * `encoders` turn plain bytes into a stream. The first is the typical one, and must write a single member.
  * `parameters` is what the codec's `start` reads. A codec may have several rows, with different parameters.
- * @type {{ name: string, parameters?: Buffer, encoders: Record<string, (plain: Buffer) => Buffer> }[]}
+ * `traits`: "sequential" makes no checkpoints, "stateful" needs some state even at a boundary, "endless" has no end
+ * marker, and "blocks" gives whole blocks, so that a short stream is one span.
+ * @type {{ name: string, parameters?: Buffer, traits?: string[], encoders: Record<string, (plain: Buffer) => Buffer> }[]}
  */
 export const CODECS = [
   {
@@ -71,6 +87,7 @@ export const CODECS = [
   },
   {
     name: "xz",
+    traits: ["stateful"],
     encoders: {
       "a small dictionary": xz(`--lzma2=${SMALL_LZMA}`),
       "xz -0 and CRC-32": xz("-0", "--check=crc32"),
@@ -112,4 +129,45 @@ export const CODECS = [
     parameters: Buffer.from(`02${UNKNOWN_SIZE}0108030101`, "hex"),
     encoders: { "LZMA2 and delta": xz("--format=raw", "--delta=dist=2", `--lzma2=${SMALL_LZMA}`) },
   },
+  { name: "deflate64", encoders: { "7-Zip": deflate64 } },
+  {
+    name: "zlib",
+    parameters: DICTIONARY,
+    encoders: {
+      "a dictionary": (plain) => deflateSync(plain, { dictionary: DICTIONARY }),
+      "no dictionary": deflateSync,
+    },
+  },
+  {
+    name: "bzip2",
+    traits: ["stateful", "blocks"],
+    encoders: {
+      "bzip2 -1": tool("bzip2", "-1"),
+      "bzip2 -9": tool("bzip2", "-9"),
+      lbzip2: tool("lbzip2", "-2"),
+      "10 streams": inMembers(10, tool("bzip2")),
+    },
+  },
+  {
+    name: "lz4",
+    traits: ["blocks"],
+    encoders: {
+      "linked blocks": tool("lz4", "-BD", "-B4"),
+      "lz4 -9 and block checksums": tool("lz4", "-9", "-BX", "-B5"),
+      "skippable and legacy frames": inMembers(3, (plain) =>
+        Buffer.concat([tool("lz4", "-l")(plain), SKIPPABLE_FRAME]),
+      ),
+    },
+  },
+  {
+    name: "s2",
+    traits: ["blocks", "endless"],
+    encoders: { S2: s2Of, Snappy: (plain) => s2Of(plain, { isS2: false }), "10 streams": inMembers(10, s2Of) },
+  },
+  {
+    name: "lzw",
+    traits: ["sequential", "endless"],
+    encoders: Object.fromEntries([16, 10, 13].map((bits) => [`${bits} bits`, tool("compress", "-f", "-b", `${bits}`)])),
+  },
+  { name: "brotli", traits: ["sequential"], encoders: { "quality 4": brotli(4), "quality 1": brotli(1) } },
 ];

@@ -25,13 +25,14 @@ test("every codec has a row in codecs.js", () => {
 for (const codec of CODECS)
   describe(codec.name, { timeout: SLOW }, () => {
     const [typical] = Object.values(codec.encoders);
+    const has = (trait) => codec.traits?.includes(trait);
 
     function expectRoundTrip(decoder, encode, plain, plan) {
       const stream = encode(plain);
       const outcome = decode(decoder, codec, stream, plan);
       expect([outcome.status, outcome.problem, outcome.consumed]).toEqual(["end", "", stream.length]);
       expectSameBytes(outcome.plain, plain);
-      if (plain.length > 0) expect(outcome.spans).toBeGreaterThan(1);
+      if (plain.length > (has("blocks") ? 500_000 : 0) && !has("sequential")) expect(outcome.spans).toBeGreaterThan(1);
     }
 
     for (const [how, encode] of Object.entries(codec.encoders))
@@ -55,7 +56,7 @@ for (const codec of CODECS)
       const stream = typical(plain);
       for (const end of [0, 1, 2, 5, 10, 11, 30, 100, stream.length >> 1, -30, -9, -8, -4, -1]) {
         const outcome = decode(program, codec, stream.subarray(0, end));
-        expect(outcome.status, `cut at ${end}`).toBe("truncated");
+        expect(has("endless") ? ["truncated", "end"] : ["truncated"], `cut at ${end}`).toContain(outcome.status);
         expectSameBytes(outcome.plain, plain.subarray(0, outcome.plain.length));
       }
     });

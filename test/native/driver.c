@@ -14,6 +14,12 @@ struct plan plan_for(const uint8_t *data, size_t size) {
   return plan;
 }
 
+/* test/native/codecs.js describes the traits. */
+static bool has_trait(const char *name) {
+  const char *traits = getenv("CODEC_TRAITS");
+  return traits && strstr(traits, name);
+}
+
 /* A decoder and its supply of input. */
 struct feed {
   struct decoder *decoder;
@@ -103,13 +109,15 @@ static void save_seed(const char *prefix, size_t number, struct reader checkpoin
 /* Reads about `length` bytes, up to a place where nothing is pending, unless the output limit comes first. */
 static enum status read_span(struct feed *feed, size_t length, struct writer *plain) {
   size_t limit = feed->plan->output_limit, end = plain->length + length;
+  bool may_cut = !has_trait("sequential");
+  if (!may_cut) end = limit;
   enum status status = STATUS_OK;
   while (status == STATUS_OK && plain->length < limit) {
     size_t wanted = plain->length < end ? end - plain->length : decoder_pending(feed->decoder);
     if (wanted == 0) break;
     status = read_some(feed, MIN(wanted, limit - plain->length), plain);
     /* Now and then, cut wherever the input happened to run out. */
-    if (decoder_pending(feed->decoder) == 0 && next_random(&feed->plan->random) % 1024 == 0) break;
+    if (may_cut && decoder_pending(feed->decoder) == 0 && next_random(&feed->plan->random) % 1024 == 0) break;
   }
   return status;
 }
@@ -133,7 +141,8 @@ struct outcome decode_and_resume(struct plan plan, struct reader checkpoint, str
     struct reader expected = reader_of(plain->bytes, plain->length);
     expected.at += start;
     require_same(&plan, saved, rest, expected);
-    if (starts_at_boundary) require_same(&plan, reader_of(NULL, 0), rest, expected);
+    if (starts_at_boundary) require(cut.length > 2 && load16(cut.bytes + cut.length - 2) == 0); /* No window. */
+    if (starts_at_boundary && !has_trait("stateful")) require_same(&plan, reader_of(NULL, 0), rest, expected);
     if (plan.seed_prefix) save_seed(plan.seed_prefix, outcome.spans, saved, rest);
     free(cut.bytes);
     outcome.spans++;

@@ -39,7 +39,7 @@ beforeAll(() => {
 }, SLOW);
 
 for (const codec of CODECS)
-  for (const [target, seed] of Object.entries(SEEDERS))
+  for (const [target, seed] of Object.entries(SEEDERS).slice(0, codec.traits?.includes("sequential") ? 1 : 2))
     test(`${target} finds nothing in ${codec.name}`, { timeout }, () => {
       const corpus = mkdtempSync(join(folder, "corpus-"));
       const seeds = seedsOf(codec);

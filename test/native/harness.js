@@ -59,6 +59,7 @@ export function run(program, args, { codec, input, timeout = SLOW } = {}) {
     ASAN_OPTIONS: "quarantine_size_mb=4",
     ...process.env,
     CODEC: codec?.name,
+    CODEC_TRAITS: codec?.traits?.join(),
     CODEC_PARAMETERS: codec?.parameters?.toString("hex"),
   };
   const result = spawnSync(program, args.map(String), { env, input, timeout, maxBuffer: 1 << 28 });
