@@ -1,7 +1,8 @@
 import type { Readable } from "node:stream";
-import { misuse, placed, SeekfsError, systemError } from "../base/errors.js";
+import { misuse, placed, SeekfsError, systemError, unsupported } from "../base/errors.js";
 import { closedError } from "../codec/runs.js";
 import type { Xattr } from "../format/entry.js";
+import type { Stored } from "../format/format.js";
 import { type AsBytes, type AsText, FileHandle, type ReadStreamOptions, readWhole, streamOf } from "./file-handle.js";
 import { readTarget, type View } from "./filesystem.js";
 import type { ArchiveInfo } from "./info.js";
@@ -122,6 +123,17 @@ export class Archive {
         return content.readAt(into, offset);
       };
       return new FileHandle({ size: content.size, readAt }, stats);
+    });
+  }
+
+  /** A file as it lies in the archive: where, by what method, and its bytes before any decoding. */
+  stored(path: Path): Promise<Stored> {
+    return this.#at(path, true, async ({ node }) => {
+      const stored = new Stats(this.view.filesystem, node).isFile()
+        ? await this.view.filesystem.stored(node)
+        : undefined;
+      if (!stored) throw unsupported("this has no bytes of its own in the archive");
+      return { ...stored, comment: stored.comment && Buffer.from(stored.comment) };
     });
   }
 

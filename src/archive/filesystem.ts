@@ -1,5 +1,6 @@
 /** What the library, the commands and the mount all read: a tree of numbered nodes. */
 import type { Details } from "../format/entry.js";
+import type { Stored } from "../format/format.js";
 import type { ByteSource } from "../source/source.js";
 import { readExactly } from "../source/source.js";
 import type { Range } from "../tree/table.js";
@@ -30,6 +31,7 @@ export interface Filesystem {
   listNow(folder: number): Listing | undefined;
   /** Its errors name the archive and the member. */
   content(node: number): Awaitable<ByteSource>;
+  stored(node: number): Awaitable<Stored | undefined>;
 }
 
 export const ROOT = 0;

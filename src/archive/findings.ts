@@ -15,7 +15,10 @@ export class Findings {
   readonly #warnings: string[] = [];
   #unlisted = 0;
 
-  constructor(private readonly maySalvage: boolean) {}
+  constructor(
+    private readonly maySalvage: boolean,
+    private readonly onDamage?: (error: SeekfsError) => void,
+  ) {}
 
   get warnings(): string[] {
     return this.#unlisted > 0 ? [...this.#warnings, `and ${this.#unlisted} more warnings`] : this.#warnings;
@@ -28,6 +31,7 @@ export class Findings {
 
   readonly damage = (error: SeekfsError): void => {
     if (!this.maySalvage) throw refusal(error);
+    this.onDamage?.(error);
     const { message } = new SeekfsError(error.code, error.problem, { member: error.member, offset: error.offset });
     // The first damage leads, however many lesser warnings came before it.
     if (this.isSalvaged) this.warn(message);

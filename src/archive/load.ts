@@ -1,6 +1,7 @@
 /** Opens one archive: with an index that fits if there is one, and by a scan if not. */
-import { damaged, placed, SeekfsError } from "../base/errors.js";
-import { printable } from "../base/text.js";
+import { codeOf, damaged, placed, SeekfsError, truncated } from "../base/errors.js";
+import { printable, quote } from "../base/text.js";
+import { passwordGetter } from "../format/password.js";
 import { cachePathFor, saveToCache } from "../index-file/cache.js";
 import type { Contents } from "../index-file/contents.js";
 import { fingerprintOf } from "../index-file/fingerprint.js";
@@ -48,7 +49,7 @@ async function trySaving(
 
 /** Takes over the origin, and closes it on failure. */
 export async function load(origin: Origin, options: LoadOptions, mayCache = options.index !== false): Promise<Loaded> {
-  const spool = new Spool();
+  const spool = new Spool(!origin.isSecret);
   const held: Closable[] = [origin, spool];
   const close = async () => {
     for (const resource of held.splice(0).reverse()) await resource.close();
@@ -59,26 +60,35 @@ export async function load(origin: Origin, options: LoadOptions, mayCache = opti
     if (found) held.push(found.file);
     const plan = found ? `using the index ${printable(found.file.label)}` : "scanning, as no saved index fits";
     explainer(options, origin.label)?.(plan);
-    const contents = found?.contents ?? (await (await import("./scan.js")).scan(origin, fingerprint, options, spool));
+    const password = passwordGetter(options.password);
+    const contents =
+      found?.contents ?? (await (await import("./scan.js")).scan(origin, fingerprint, options, spool, password));
     const { isSalvaged, warnings } = contents.summary;
     if (isSalvaged && !options.salvage) throw refusal(damaged("the archive is damaged or truncated"));
 
-    const volume = await Volume.open(origin, contents, options, spool);
     const save = () => trySaving(origin, contents, options);
+    // Members get their checkpoints as they are read, and the next open should have them too.
+    let isGrown = () => false;
+    held.push({ close: async () => void (isGrown() && (await save())) });
+    const volume = await Volume.open(origin, contents, options, {
+      spool,
+      password,
+      own: (resource) => held.push(resource),
+    });
     const index: IndexInfo = found
       ? { place: found.place, path: found.file.location, size: found.file.source.size, scanned: false }
       : {
-          ...(mayCache && origin.location ? await save() : { place: "memory" }),
+          ...(mayCache && origin.location && !contents.isSecret ? await save() : { place: "memory" }),
           scanned: !contents.layers[0]?.isCarried,
         };
-    // Members get their checkpoints as they are read, and the next open should have them too.
-    const saveMembers = async () =>
-      void (mayCache && index.place === "cache" && volume.members.hasGrown && (await save()));
-    held.push({ close: saveMembers }, volume);
+    isGrown = () => mayCache && index.place === "cache" && volume.members.hasGrown;
     for (const warning of warnings) options.onWarning?.(`${printable(origin.label)}: ${warning}`);
     return { origin, contents, volume, index, close };
   } catch (error) {
     await close();
-    throw error;
+    if (!origin.nextPiece || codeOf(error) !== "ERR_TRUNCATED") throw error;
+    throw truncated(`the archive is truncated: the piece ${quote(origin.nextPiece)} seems to be missing`, {
+      remedy: "Put every piece in one folder, or pass --salvage to read what is there",
+    });
   }
 }

@@ -1,8 +1,9 @@
 import { crc32 } from "../base/crc32.js";
-import { misuse } from "../base/errors.js";
+import { misuse, type SeekfsError } from "../base/errors.js";
 import { DEFAULT_LIMITS, type Limits } from "../base/limits.js";
 import { printable } from "../base/text.js";
 import type { TreeOptions } from "../format/format.js";
+import type { PasswordOption } from "../format/password.js";
 
 export interface Progress {
   /** The archive's path, URL or name. */
@@ -11,8 +12,6 @@ export interface Progress {
   done: number;
   total: number;
 }
-
-export type Password = string | Uint8Array;
 
 export interface OpenOptions {
   /** An index file to use, or `false` to scan afresh and save nothing. */
@@ -24,7 +23,7 @@ export interface OpenOptions {
   /** The code page of names that do not say that they are UTF-8. */
   encoding?: string;
   /** For encrypted members. A function is called only if the archive has any. */
-  password?: Password | (() => Password | undefined | Promise<Password | undefined>);
+  password?: PasswordOption;
   /** Serve what can be read of a damaged or truncated archive, instead of refusing it. */
   salvage?: boolean;
   /** Read on past a tar's end marker, as for tars that were joined with `cat`. */
@@ -47,6 +46,8 @@ export interface OpenOptions {
 export interface LoadOptions extends OpenOptions {
   /** Everything will be decoded, so the map that a stream carries is no substitute for a scan. */
   isThorough?: boolean;
+  /** Told of each fault that a salvage passes over. */
+  onDamage?: (error: SeekfsError) => void;
 }
 
 export const limitsOf = ({ limits = {} }: OpenOptions): Limits => ({

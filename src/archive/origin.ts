@@ -6,8 +6,10 @@ import { ignore } from "../base/async.js";
 import { misuse, unsupported } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import type { Sidecars } from "../codec/codec.js";
-import { openFile } from "../source/file.js";
+import { type FileSource, openFile } from "../source/file.js";
+import { Joined } from "../source/joined.js";
 import { type ByteSource, inMemory, readUpTo } from "../source/source.js";
+import { findPieces, type Pieces } from "./pieces.js";
 
 /** A path, a URL, the bytes themselves, or anything that can read at an offset. */
 export type Input = string | URL | Uint8Array | ByteSource;
@@ -21,6 +23,10 @@ export interface Origin {
   /** An absolute path, if it has one. Only then is its index looked for and saved. */
   location?: string;
   stats?: BigIntStats;
+  /** Its bytes were decrypted, so none of them may reach a disk. */
+  isSecret?: boolean;
+  /** Of a split archive: the name that one more piece would have. */
+  nextPiece?: string;
   /** Opens the file beside it whose name has this suffix added. */
   beside?(suffix: string): Promise<Origin>;
   close(): Promise<void>;
@@ -37,22 +43,33 @@ function isSource(input: unknown): input is ByteSource {
   return Number.isSafeInteger(size) && size >= 0 && typeof readAt === "function";
 }
 
+function openLocal(label: string, name?: string, pieces?: Pieces): Origin {
+  const files: FileSource[] = [];
+  const close = async () => void (await Promise.all(files.map((file) => file.close())));
+  try {
+    for (const path of pieces?.paths ?? [label]) files.push(openFile(path));
+  } catch (error) {
+    void close();
+    throw error;
+  }
+  const newest = files.reduce((a, b) => ((b.stats?.mtimeNs ?? 0n) > (a.stats?.mtimeNs ?? 0n) ? b : a));
+  return {
+    label,
+    name: name ?? basename(pieces?.whole ?? label),
+    source: files.length > 1 ? new Joined(files) : newest,
+    location: resolve(label),
+    stats: newest.stats,
+    nextPiece: pieces && basename(pieces.next),
+    beside: async (suffix) => Promise.resolve(openLocal(label + suffix)),
+    close,
+  };
+}
+
 export async function openOrigin(input: Input, name?: string): Promise<Origin> {
   const label = labelOf(input, name);
   if (input instanceof URL && input.protocol !== "file:")
     throw unsupported(`${input.protocol} URLs are not supported`, { remedy: "Save the archive to a file first" });
-  if (typeof input === "string" || input instanceof URL) {
-    const file = openFile(label);
-    return {
-      label,
-      name: name ?? basename(label),
-      source: file,
-      location: resolve(label),
-      stats: file.stats,
-      beside: (suffix) => openOrigin(label + suffix),
-      close: () => file.close(),
-    };
-  }
+  if (typeof input === "string" || input instanceof URL) return openLocal(label, name, findPieces(label));
   const source = input instanceof Uint8Array ? inMemory(input) : input;
   if (!isSource(source)) throw misuse("an archive must be a path, a URL, a Uint8Array or a ByteSource");
   return Promise.resolve({ label, name: basename(label), source, close: () => Promise.resolve() });

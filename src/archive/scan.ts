@@ -1,4 +1,5 @@
 /** The one pass over an archive that makes its index: detect, decode, scan. */
+import { damaged, isDamage } from "../base/errors.js";
 import type { Facts } from "../codec/codec.js";
 import type { Contents } from "../index-file/contents.js";
 import type { Fingerprint } from "../index-file/fingerprint.js";
@@ -15,9 +16,10 @@ export async function scan(
   fingerprint: Fingerprint,
   options: LoadOptions,
   spool: Spool,
+  password: () => Promise<Buffer>,
 ): Promise<Contents> {
   const limits = limitsOf(options);
-  const findings = new Findings(options.salvage ?? false);
+  const findings = new Findings(options.salvage ?? false, options.onDamage);
   const report = progressReporter(options, origin.label, origin.source.size);
   const facts: Facts = {};
   const layers = new Layers(origin.source, origin.name, { options, limits, spool, findings, facts, report });
@@ -33,14 +35,28 @@ export async function scan(
 
     const builder = new TreeBuilder(limits, findings.warn);
     const treeOptions = treeOptionsOf(options);
-    await format?.scan(source, {
+    const notes: Facts = {};
+    let isSecret = false;
+    const scanning = format?.scan(source, {
       options: treeOptions,
       limits,
       facts,
+      notes,
+      password,
+      keepSecret: () => (isSecret = true),
+      sidecars: sidecarsOf(origin),
+      maySalvage: options.salvage ?? false,
+      isDamaged: () => findings.isSalvaged,
       add: (entry) => builder.add(entry),
       warn: findings.warn,
       damage: findings.damage,
       onRead: (offset) => report(isCompressed ? 0 : offset),
+    });
+    await scanning?.catch((error: unknown) => {
+      // A parser reads through methods that check their bounds, so this is how a record that lies about its length ends.
+      const fault = error instanceof RangeError ? damaged("a record is invalid", { cause: error }) : error;
+      if (!isDamage(fault)) throw fault;
+      findings.damage(fault);
     });
     const [tree] = await Promise.all([builder.finish(), format && layers.finish()]);
     report(origin.source.size);
@@ -52,13 +68,14 @@ export async function scan(
       codecs: layers.codecs.map((codec) => codec.name),
       format: format?.name,
       facts,
+      notes,
       totals: tree.totals,
       warnings: findings.warnings,
       isSalvaged: findings.isSalvaged,
       isThorough: false,
       spacing: options.spacing,
     };
-    return { summary, tree, layers: layers.tables, members: new Map() };
+    return { summary, tree, layers: layers.tables, members: new Map(), isSecret };
   } finally {
     await layers.close();
   }

@@ -1,5 +1,6 @@
 /** Several trees as one. Folders of one name merge, and otherwise the later tree wins. */
 import type { Details } from "../format/entry.js";
+import type { Stored } from "../format/format.js";
 import type { ByteSource } from "../source/source.js";
 import type { Range } from "../tree/table.js";
 import type { Attributes, Totals } from "../tree/tree.js";
@@ -46,6 +47,10 @@ class Union implements Filesystem {
 
   content(node: number): Awaitable<ByteSource> {
     return this.#layerOf(node).content(this.#inner(node));
+  }
+
+  stored(node: number): Awaitable<Stored | undefined> {
+    return this.#layerOf(node).stored(this.#inner(node));
   }
 
   parent(node: number): number {

@@ -6,13 +6,13 @@ import { CODECS } from "../codec/codecs.js";
 import { MemberStreams } from "../codec/members.js";
 import { DecodedStream } from "../codec/stream.js";
 import { type Details, type Time, TYPE, wholeSeconds } from "../format/entry.js";
-import type { MemberReader } from "../format/format.js";
+import type { Format, MemberReader, ReadContext, Stored } from "../format/format.js";
 import { FORMATS } from "../format/formats.js";
 import { readInPlace } from "../format/in-place.js";
 import { withHoles } from "../format/sparse.js";
 import type { Contents } from "../index-file/contents.js";
 import { Scratch } from "../source/scratch.js";
-import type { ByteSource, Closable } from "../source/source.js";
+import type { ByteSource } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
 import { type Attributes, type Totals, Tree } from "../tree/tree.js";
@@ -21,8 +21,12 @@ import { type Awaitable, type Filesystem, type Listing, ROOT } from "./filesyste
 import { explainer, limitsOf, type OpenOptions } from "./options.js";
 import type { Origin } from "./origin.js";
 
-/** A smaller file is read in one go, so finding its data again costs nothing. */
-const SMALLEST_REMEMBERED = 64 * KiB;
+/** A smaller file is read in one go, as a rule. */
+const SMALLEST_REMEMBERED = 4 * KiB;
+
+interface Supplies extends Pick<ReadContext, "password" | "own"> {
+  spool: Spool;
+}
 
 function named<Item extends { name: string }>(items: readonly Item[], name: string): Item {
   const item = items.find((item) => item.name === name);
@@ -52,42 +56,47 @@ function loneFileTree(origin: Origin, { summary }: Contents, size: number, optio
 
 export class Volume implements Filesystem {
   readonly totals: Totals;
-  readonly #recent = new LRUCache<number, ByteSource>({ max: 64 });
+  /** Large members keep their source between reads, and with it their progress towards a checksum. */
+  readonly #recent = new LRUCache<number, Promise<ByteSource>>({ max: 1024 });
 
   private constructor(
     readonly label: string,
     readonly tree: Tree,
+    /** The archive with its compressors taken off. */
+    readonly source: ByteSource,
+    readonly format: Format | undefined,
     readonly members: MemberStreams,
-    private readonly layers: Closable[],
     private readonly readMember: MemberReader,
   ) {
     this.totals = tree.parts.totals;
   }
 
-  static async open(origin: Origin, contents: Contents, options: OpenOptions, spool: Spool): Promise<Volume> {
-    const { summary } = contents;
+  /** What must be closed afterwards goes to `own`, each thing before those that use it. */
+  static async open(
+    origin: Origin,
+    contents: Contents,
+    options: OpenOptions,
+    { spool, password, own }: Supplies,
+  ): Promise<Volume> {
+    const { facts, notes, codecs, spacing, format: formatName } = contents.summary;
     const limits = limitsOf(options);
     const explain = explainer(options, origin.label);
-    const format = summary.format === undefined ? undefined : named(FORMATS, summary.format);
-    const layers: Closable[] = [];
+    const format = formatName === undefined ? undefined : named(FORMATS, formatName);
     let { source } = origin;
     for (const [index, table] of contents.layers.entries()) {
-      const method = {
-        ...named(CODECS, summary.codecs[index]!),
-        parameters: index === 0 ? options.dictionary : undefined,
-      };
+      const method = { ...named(CODECS, codecs[index]!), parameters: index === 0 ? options.dictionary : undefined };
       const stream = new DecodedStream({ input: source, method, limits, explain }, table);
-      const scratch = method.spacing === Infinity ? new Scratch(stream, limits) : undefined;
-      layers.unshift(stream, ...(scratch ? [scratch] : []));
+      const scratch = method.spacing === Infinity && !origin.isSecret ? new Scratch(stream, limits) : undefined;
+      if (scratch) own(scratch);
+      own(stream);
       source = scratch ?? stream;
     }
-    const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing: summary.spacing });
-    const readMember = format
-      ? await format.open(source, { facts: summary.facts, limits, streams })
-      : readInPlace(source);
+    const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing });
+    own(streams);
+    const readMember = await (format?.open ?? readInPlace)(source, { facts, notes, limits, password, streams, own });
     const parts = format ? contents.tree : await loneFileTree(origin, contents, source.size, options);
     const defaults = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime: timeOf(origin) };
-    return new Volume(origin.label, new Tree(parts, defaults), streams, layers, readMember);
+    return new Volume(origin.label, new Tree(parts, defaults), source, format, streams, readMember);
   }
 
   attributes(node: number): Attributes {
@@ -121,38 +130,40 @@ export class Volume implements Filesystem {
     return this.list(folder);
   }
 
-  content(node: number): Awaitable<ByteSource> {
-    return this.#recent.get(node) ?? this.#openContent(node);
+  content(node: number): Promise<ByteSource> {
+    let content = this.#recent.get(node);
+    if (content) return content;
+    const { size } = this.attributes(node);
+    const { extents } = this.details(node);
+    content = extents
+      ? this.storedContent(node).then((stored) => withHoles(stored, extents, size))
+      : this.storedContent(node);
+    if (size < SMALLEST_REMEMBERED) return content;
+    this.#recent.set(node, content);
+    content.catch(() => this.#recent.delete(node));
+    return content;
+  }
+
+  /** Without the holes of a sparse file. */
+  async storedContent(node: number): Promise<ByteSource> {
+    const blame = (error: unknown): never => {
+      throw placed(error, { archive: this.label, member: this.pathOf(node) });
+    };
+    try {
+      const stored = await this.readMember(this.tree.member(node, this.details(node)));
+      return { size: stored.size, readAt: (into, offset) => stored.readAt(into, offset).catch(blame) };
+    } catch (error) {
+      return blame(error);
+    }
+  }
+
+  stored(node: number): Awaitable<Stored | undefined> {
+    return this.format?.describe?.(this.source, this.tree.member(node, this.details(node)));
   }
 
   pathOf(node: number): string {
     const names = [];
     for (let at = node; at !== ROOT; at = this.tree.parent(at)) names.push(this.tree.parts.nodes.bytes(at).toString());
     return names.reverse().join("/");
-  }
-
-  async close(): Promise<void> {
-    this.#recent.clear();
-    await this.members.close();
-    for (const layer of this.layers) await layer.close();
-  }
-
-  async #openContent(node: number): Promise<ByteSource> {
-    const blame = (error: unknown): never => {
-      throw placed(error, { archive: this.label, member: this.pathOf(node) });
-    };
-    try {
-      const details = this.tree.details(node);
-      const stored = await this.readMember(this.tree.member(node, details));
-      const plain = details.extents ? withHoles(stored, details.extents, this.attributes(node).size) : stored;
-      const content: ByteSource = {
-        size: plain.size,
-        readAt: (into, offset) => plain.readAt(into, offset).catch(blame),
-      };
-      if (content.size >= SMALLEST_REMEMBERED) this.#recent.set(node, content);
-      return content;
-    } catch (error) {
-      return blame(error);
-    }
   }
 }

@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
+import { inParallel } from "../base/async.js";
 import { misuse, placed, SeekfsError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import { printable } from "../base/text.js";
@@ -49,15 +50,13 @@ async function indexMembers({ volume, origin, contents }: Loaded, options: OpenO
     for (let at = 0, step; (step = Math.min(content.size - at, STRIDE)) > 0; report((done += step)))
       await content.readAt(Buffer.alloc(1), (at += step) - 1);
   };
-  const queue = large.values();
-  const work = async () => {
-    for (const node of queue)
-      await indexMember(node).catch((error: unknown) => {
-        if (!(error instanceof SeekfsError && /^ERR_(DAMAGED|TRUNCATED|UNSUPPORTED)$/.test(error.code))) throw error;
-        options.onWarning?.(error.message);
-      });
-  };
-  await Promise.all(Array.from({ length: threadCount() }, work));
+  await inParallel(large, threadCount(), (node) =>
+    indexMember(node).catch((error: unknown) => {
+      if (!(error instanceof SeekfsError && /^ERR_(DAMAGED|TRUNCATED|UNSUPPORTED|PASSWORD)$/.test(error.code)))
+        throw error;
+      options.onWarning?.(error.message);
+    }),
+  );
 }
 
 /** With `-o` and the archive swapped, or a slip of the shell, the output would be somebody's data. */
@@ -83,11 +82,17 @@ export async function writeIndex(input: Input, options: IndexOptions = {}): Prom
   const path = options.output ?? (origin.stats && origin.label + INDEX_SUFFIX);
   try {
     if (path === undefined) throw misuse("this archive has no folder to keep its index in", "Name a file with -o");
+    if (contents.isSecret)
+      throw misuse(
+        "its names are encrypted, and an index would hold them in the clear",
+        "It opens as quickly without one",
+      );
     for (const warning of contents.summary.warnings) onWarning?.(`${printable(origin.label)}: ${warning}`);
     if (index.path === resolve(path) && contents.summary.isThorough)
       return { path, size: index.size ?? 0, scanned: false };
     await checkReplaceable(path);
-    await indexMembers(loaded, options);
+    // The checkpoints of encrypted members are never saved.
+    if (!contents.summary.facts.encrypted) await indexMembers(loaded, options);
     // Without the archive's path, since this index may be published.
     const summary = { ...contents.summary, origin: { mtime: origin.stats?.mtimeNs.toString() }, isThorough: true };
     const size = await saveIndex({ ...contents, summary }, path, { like: origin.stats, isDurable: true });

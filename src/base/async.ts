@@ -56,3 +56,23 @@ export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undef
     signal.removeEventListener("abort", onAbort);
   }
 }
+
+/** Does `work` for each item in order, up to `count` at once. After a failure no more are begun, and it is thrown once
+ * those under way have ended. */
+export async function inParallel<Item>(
+  items: Iterable<Item>,
+  count: number,
+  work: (item: Item, worker: number) => Promise<void>,
+): Promise<void> {
+  const queue = items[Symbol.iterator]();
+  let failure: { error: unknown } | undefined;
+  const run = async (_: unknown, worker: number) => {
+    try {
+      for (let next; !failure && !(next = queue.next()).done; await takeTurns()) await work(next.value, worker);
+    } catch (error) {
+      failure ??= { error };
+    }
+  };
+  await Promise.all(Array.from({ length: count }, run));
+  if (failure) throw failure.error;
+}

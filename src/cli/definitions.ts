@@ -107,6 +107,15 @@ export const definitions = (): Definition[] => [
     load: () => import("./commands/index.js"),
   },
   {
+    name: "verify",
+    summary: "check every checksum",
+    description: "Lists each damaged member, and exits with 4 if there is any.",
+    arguments: [archive()],
+    options: readingOptions(),
+    examples: [["seekfs verify photos.zip", "on every core"]],
+    load: () => import("./commands/verify.js"),
+  },
+  {
     name: "info",
     summary: "describe an archive and its index",
     arguments: [archive()],

@@ -20,6 +20,9 @@ export const EXIT_STATUSES = [
   { status: 7, codes: ["ERR_MOUNT"], meaning: "the mount failed" },
 ];
 
+export const statusOf = (error: unknown) =>
+  EXIT_STATUSES.find(({ codes }) => codes.some((code) => code === codeOf(error)))?.status ?? 1;
+
 /** Reports the error and sets the exit status. The command may go on to its next argument. */
 export function fail(cause: unknown): void {
   if (codeOf(cause)?.startsWith("commander.")) {
@@ -30,6 +33,6 @@ export function fail(cause: unknown): void {
     const error = placed(cause, {});
     say(error instanceof SeekfsError ? error.message : printable(messageOf(error)));
     if (process.env.SEEKFS_DEBUG) console.error(cause);
-    process.exitCode = EXIT_STATUSES.find(({ codes }) => codes.some((code) => code === codeOf(error)))?.status ?? 1;
+    process.exitCode = statusOf(error);
   }
 }

@@ -3,6 +3,7 @@ import type { OpenOptions } from "../archive/options.js";
 import type { ReadingFlags } from "./flags.js";
 import { givenPassword } from "./password.js";
 import { progressBar } from "./progress.js";
+import { promptForPassword } from "./prompt.js";
 import { say } from "./terminal.js";
 
 /** Plain data, so that it can be sent to another process. */
@@ -31,7 +32,15 @@ export function listenersOf({ quiet, verbose }: ReadingFlags) {
   const onWarning = (message: string) => {
     if (!quiet) say(`warning: ${message}`);
   };
-  return { onWarning, onDebug: verbose ? say : undefined, onProgress: quiet ? undefined : progressBar() };
+  return {
+    onWarning,
+    askPassword: promptForPassword,
+    onDebug: verbose ? say : undefined,
+    onProgress: quiet ? undefined : progressBar(),
+  };
 }
 
-export const openOptionsOf = (flags: ReadingFlags): OpenOptions => ({ ...settingsOf(flags), ...listenersOf(flags) });
+export function openOptionsOf(flags: ReadingFlags): OpenOptions {
+  const [settings, listeners] = [settingsOf(flags), listenersOf(flags)];
+  return { ...settings, ...listeners, password: settings.password ?? listeners.askPassword };
+}

@@ -2,12 +2,14 @@
  * Otherwise it becomes a stream, which makes checkpoints as it is first read. */
 import { ignore } from "../base/async.js";
 import { asBuffer } from "../base/bytes.js";
+import { crc32 } from "../base/crc32.js";
 import { damaged } from "../base/errors.js";
 import { KiB, MiB } from "../base/sizes.js";
 import { hex32 } from "../base/text.js";
 import { type ByteSource, clipped } from "../source/source.js";
-import type { Spool } from "../source/spool.js";
+import { Spool } from "../source/spool.js";
 import { Shelf } from "./cache.js";
+import { checked } from "./checked.js";
 import type { Method } from "./codec.js";
 import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
@@ -22,11 +24,14 @@ export interface PackedMember {
   size: number;
   /** The CRC-32 of the plain bytes, if the archive has one. */
   checksum?: number;
+  /** The input is decrypted, so its checkpoints stay in memory and out of the index. */
+  isSecret?: boolean;
 }
 
 interface OpenStream {
   stream: DecodedStream;
   readers: number;
+  hasFailed?: boolean;
 }
 
 const LARGEST_DIRECT_READ = 4 * MiB;
@@ -36,12 +41,23 @@ const SPARE_BYTE = Buffer.alloc(1);
 /** What an idle stream weighs in the cache. A scan's memory is counted as well, as reserved. */
 const IDLE_SIZE = 4 * KiB;
 
-export function checkMember(member: Pick<PackedMember, "size" | "checksum">, size: number, checksum: number): void {
+function checkMember(member: Pick<PackedMember, "size" | "checksum">, size: number, checksum: number): void {
   const remedy = "This member is damaged; the others may be fine";
   if (size !== member.size)
     throw damaged(`the data is ${size < member.size ? "shorter" : "longer"} than the archive says`, { remedy });
   if (member.checksum !== undefined && checksum !== member.checksum)
     throw damaged(`the data has CRC ${hex32(checksum)}, but the archive says ${hex32(member.checksum)}`, { remedy });
+}
+
+/** For a member that is stored as it is. */
+export function withChecksum(data: ByteSource, checksum: number | undefined): ByteSource {
+  if (checksum === undefined) return data;
+  const { size } = data;
+  let crc = 0;
+  return checked(data, {
+    update: (bytes) => (crc = crc32(bytes, crc)),
+    verify: () => checkMember({ size, checksum }, size, crc),
+  });
 }
 
 export class MemberStreams {
@@ -52,7 +68,8 @@ export class MemberStreams {
     this.#close(open);
   });
   readonly #closing = new Set<Promise<unknown>>();
-  readonly #verified = new WeakSet<SpanTable>();
+  readonly #checksums = new WeakMap<SpanTable, number>();
+  readonly #secretSpool = new Spool(false);
 
   /** `tables` are those of the members that have checkpoints, by key. */
   constructor(
@@ -105,13 +122,20 @@ export class MemberStreams {
       // The last byte is held back until the whole member has proved right.
       if (count < into.length || offset + count === member.size) await this.#verify(member, open.stream);
       return count;
+    } catch (error) {
+      open.hasFailed = !open.stream.table.isComplete;
+      throw error;
     } finally {
-      if (--open.readers === 0 && this.#busy.delete(key)) this.#idle.set(key, open, IDLE_SIZE);
+      // A scan does not get over a failure, but its cause may pass.
+      if (--open.readers === 0 && this.#busy.delete(key))
+        if (open.hasFailed) this.#close(open);
+        else this.#idle.set(key, open, IDLE_SIZE);
     }
   }
 
   #open(member: PackedMember): OpenStream {
-    const { spool, spacing } = this.options;
+    const { spacing } = this.options;
+    const spool = member.isSecret ? this.#secretSpool : this.options.spool;
     if (!this.tables.has(member.key))
       this.options.explain?.(`decoding the member at ${member.key} from its start, as it has no checkpoints yet`);
     const stream = new DecodedStream(this.#packed(member), this.tables.get(member.key) ?? { spool, spacing });
@@ -120,11 +144,10 @@ export class MemberStreams {
 
   async #verify(member: PackedMember, stream: DecodedStream): Promise<void> {
     const { table } = stream;
-    if (this.#verified.has(table)) return;
     const excess = await stream.readAt(SPARE_BYTE, member.size);
-    checkMember(member, excess > 0 ? Infinity : table.size, table.checksum());
-    this.#verified.add(table);
-    if (table.spans.length <= 1 || this.tables.has(member.key)) return;
+    if (excess === 0 && !this.#checksums.has(table)) this.#checksums.set(table, table.checksum());
+    checkMember(member, excess > 0 ? Infinity : table.size, this.#checksums.get(table) ?? 0);
+    if (table.spans.length <= 1 || this.tables.has(member.key) || member.isSecret) return;
     this.tables.set(member.key, table);
     this.hasGrown = true;
   }

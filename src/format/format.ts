@@ -1,8 +1,8 @@
 import type { SeekfsError } from "../base/errors.js";
 import type { Limits } from "../base/limits.js";
-import type { Facts } from "../codec/codec.js";
+import type { Facts, Sidecars } from "../codec/codec.js";
 import type { MemberStreams } from "../codec/members.js";
-import type { ByteSource } from "../source/source.js";
+import type { ByteSource, Closable } from "../source/source.js";
 import type { Entry, Member } from "./entry.js";
 
 /** The options that change an archive's tree. An index serves only those that it was made with. */
@@ -16,8 +16,17 @@ export interface TreeOptions {
 export interface ScanContext {
   options: TreeOptions;
   limits: Limits;
-  /** Kept in the index, shown by `info`, and given back to `open`. */
+  /** Both are kept in the index and given back to `open`. `info` shows the facts. */
   facts: Facts;
+  notes: Facts;
+  /** Throws if there is none. */
+  password: () => Promise<Buffer>;
+  /** The entries come from decrypted bytes, so no index may be saved. */
+  keepSecret(): void;
+  /** Reads another program's index beside the archive. */
+  sidecars: Sidecars;
+  maySalvage: boolean;
+  isDamaged(): boolean;
   add(entry: Entry): void;
   /** Kept in the index and repeated on every open. */
   warn(message: string): void;
@@ -29,8 +38,29 @@ export interface ScanContext {
 
 export interface ReadContext {
   facts: Facts;
+  /** From an index, so as untrusted as the archive. */
+  notes: Facts;
   limits: Limits;
+  password: () => Promise<Buffer>;
   streams: MemberStreams;
+  /** Has this closed with the archive. */
+  own: (resource: Closable) => void;
+}
+
+/** A member as it lies in the archive. */
+export interface Stored {
+  /** Of its first byte. In a compressed tar, that counts the tar's plain bytes. */
+  offset: number;
+  /** Still compressed and encrypted. A sparse file's is its data without the holes. */
+  data: ByteSource;
+  /** Such as `stored` or `deflate`. */
+  method: string;
+  /** Of the plain bytes. */
+  crc32?: number;
+  isEncrypted: boolean;
+  /** Those of a zip member's own header. */
+  extraFields: { id: number; data: Buffer }[];
+  comment?: Buffer;
 }
 
 export type MemberReader = (member: Member) => ByteSource | Promise<ByteSource>;
@@ -38,11 +68,15 @@ export type MemberReader = (member: Member) => ByteSource | Promise<ByteSource>;
 /** A container. Its source is already decompressed, and has an infinite size until it has been read to its end. */
 export interface Format {
   name: string;
+  /** Reading a member whole checks it, so `verify` must. */
+  hasChecksums?: boolean;
   /** Whether the first bytes of a file announce this format. `suffix` is in lower case, with the dot. */
   recognise(head: Buffer, suffix: string): boolean;
   /** For formats that may follow other bytes, such as a program that extracts them. Tried when no head is known. */
   search?(source: ByteSource): Promise<boolean>;
   /** Adds every entry, in archive order. */
   scan(source: ByteSource, context: ScanContext): Promise<void>;
-  open(source: ByteSource, context: ReadContext): MemberReader | Promise<MemberReader>;
+  open: (source: ByteSource, context: ReadContext) => MemberReader | Promise<MemberReader>;
+  /** If a member has bytes of its own in the archive. */
+  describe?: (source: ByteSource, member: Member) => Stored | Promise<Stored>;
 }

@@ -23,6 +23,14 @@ export function serveInBackground(order: Order, observer: Omit<Observer, "onErro
       if ("progress" in report) observer.onProgress?.(report.progress);
       else if ("warning" in report) observer.onWarning(report.warning);
       else if ("debug" in report) observer.onDebug?.(report.debug);
+      else if ("needs" in report)
+        observer.askPassword().then(
+          (password) => child.send({ password }),
+          (error: unknown) => {
+            child.disconnect();
+            reject(error as Error);
+          },
+        );
       else if ("failure" in report)
         reject(new SeekfsError(report.failure.code, report.failure.problem, report.failure));
       else {

@@ -1,4 +1,5 @@
 /** The background process of a mount. It takes one order from its parent, and reports to it until the mount answers. */
+import { once } from "node:events";
 import { resolve } from "node:path";
 import { ignore } from "../base/async.js";
 import { messageOf, SeekfsError } from "../base/errors.js";
@@ -33,7 +34,16 @@ async function run(order: Order): Promise<void> {
     const onDebug = order.isVerbose
       ? (debug: string) => (isReady ? log(mountPoint, debug) : tell({ debug }))
       : undefined;
-    await serve(order, { onProgress: (progress) => tell({ progress }), onWarning, onDebug, onReady, onError }, stop);
+    const askPassword = async () => {
+      if (isReady || !tell({ needs: "password" })) return undefined;
+      const [reply] = (await once(process, "message", stop)) as [{ password?: Uint8Array }];
+      return reply.password;
+    };
+    await serve(
+      order,
+      { askPassword, onProgress: (progress) => tell({ progress }), onWarning, onDebug, onReady, onError },
+      stop,
+    );
   } catch (error) {
     process.exitCode = 1;
     if (!stop.signal.aborted && !(error instanceof SeekfsError && process.connected)) onError(error);

@@ -22,6 +22,7 @@ export interface Observer {
   onProgress?: (progress: Progress) => void;
   onWarning: (message: string) => void;
   onDebug?: (message: string) => void;
+  askPassword: () => Promise<Uint8Array | undefined>;
   onReady: (mountPoint: string) => void;
   onError: (error: Error) => void;
 }
@@ -30,5 +31,6 @@ export type Report =
   | { progress: Progress }
   | { warning: string }
   | { debug: string }
+  | { needs: "password" }
   | { ready: string }
   | { failure: { code: ErrorCode; problem: string } & ErrorDetails };

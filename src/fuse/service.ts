@@ -34,7 +34,14 @@ export async function serve(order: Order, observer: Observer, stop = new AbortCo
   await loadAddon();
   // Before the scan, which may take minutes.
   if (!order.makesFolder) await prepareMountPoint(order.folder);
-  const archive = await open(order.archive, { ...order.open, signal, onProgress, onWarning, onDebug });
+  const archive = await open(order.archive, {
+    ...order.open,
+    password: order.open.password ?? observer.askPassword,
+    signal,
+    onProgress,
+    onWarning,
+    onDebug,
+  });
   let madeFolder: string | undefined;
   try {
     const shown = await archive.sub(order.subdir ?? "", order);

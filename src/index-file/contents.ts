@@ -11,6 +11,8 @@ import { parseSummary, type Summary } from "./summary.js";
 export interface Contents extends Streams {
   summary: Summary;
   tree: TreeParts;
+  /** The tree was decrypted, so it must not be saved. */
+  isSecret?: boolean;
 }
 
 /** Checkpoints come first, so that everything that is read at open lies together at the end. */

@@ -15,6 +15,8 @@ export interface Summary {
   /** None for a lone compressed file. */
   format?: string;
   facts: Facts;
+  /** The format's own, which `info` does not show. */
+  notes: Facts;
   totals: Totals;
   warnings: string[];
   /** The tree is only what `--salvage` could read. */
@@ -33,6 +35,7 @@ const isCount: Check = (value) => typeof value === "number" && value >= 0;
 const isObject = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null;
 const optional = (check: Check) => (value: unknown) => value === undefined || check(value);
 const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.every(check);
+const isFacts: Check = (facts) => isObject(facts) && Object.values(facts).every((fact) => typeof fact !== "object");
 const shaped =
   <Shape>(checks: Record<keyof Shape, Check>) =>
   (value: unknown): value is Shape =>
@@ -48,7 +51,8 @@ const isSummary = shaped<Summary>({
   }),
   codecs: listOf(isString),
   format: optional(isString),
-  facts: (facts) => isObject(facts) && Object.values(facts).every((fact) => typeof fact !== "object"),
+  facts: isFacts,
+  notes: isFacts,
   totals: shaped<Totals>({ entries: isCount, folders: isCount, bytes: isCount }),
   // They were made printable when they were written, and go to a terminal as they are.
   warnings: listOf((warning) => typeof warning === "string" && !/\p{Cc}/u.test(warning)),

@@ -4,7 +4,7 @@ import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } 
 import { s2Of } from "../support/s2.js";
 
 const tool = (command, ...args) => {
-  return (input) => execFileSync(command, args, { input, maxBuffer: 1 << 28 });
+  return (input) => execFileSync(command, args, { input, maxBuffer: 1 << 28, stdio: "pipe" });
 };
 
 const deflate = (options) => (plain) => deflateRawSync(plain, options);
@@ -92,6 +92,7 @@ export const CODECS = [
       "a small dictionary": xz(`--lzma2=${SMALL_LZMA}`),
       "xz -0 and CRC-32": xz("-0", "--check=crc32"),
       "xz -6": xz("-6"),
+      "many blocks": xz("-0", "--block-size=700"),
       "SHA-256 and position bits": xz("--check=sha256", "--lzma2=preset=0,dict=4KiB,lc=0,lp=4,pb=4"),
       "three filters and no check": xz(
         "--check=none",

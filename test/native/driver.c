@@ -140,7 +140,8 @@ struct outcome decode_and_resume(struct plan plan, struct reader checkpoint, str
     struct reader saved = outcome.spans == 0 ? checkpoint : reader_of(cut.bytes, cut.length);
     struct reader expected = reader_of(plain->bytes, plain->length);
     expected.at += start;
-    require_same(&plan, saved, rest, expected);
+    /* Brotli withholds more or less of what comes before a fault, by how its input was cut up. */
+    if (!has_trait("sequential") || outcome.status == STATUS_END) require_same(&plan, saved, rest, expected);
     if (starts_at_boundary) require(cut.length > 2 && load16(cut.bytes + cut.length - 2) == 0); /* No window. */
     if (starts_at_boundary && !has_trait("stateful")) require_same(&plan, reader_of(NULL, 0), rest, expected);
     if (plan.seed_prefix) save_seed(plan.seed_prefix, outcome.spans, saved, rest);

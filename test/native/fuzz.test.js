@@ -46,7 +46,7 @@ for (const codec of CODECS)
       seeds.forEach(({ encode, plain }, i) => seed(codec, encode(plain), join(corpus, `${i}-`), plain));
 
       // libFuzzer runs for a second longer than it is told, and takes 0 to mean for ever.
-      const limits = [`-max_total_time=${Math.max(1, SECONDS - 1)}`, "-max_len=8192", "-timeout=20"];
+      const limits = [`-max_total_time=${Math.max(1, SECONDS - 1)}`, "-max_len=20000", "-timeout=20"];
       const artifacts = `-artifact_prefix=${join(tmpdir(), `seekfs-${codec.name}-${target}-`)}`;
       const { stderr } = run(programs[target], ["-seed=1", ...limits, artifacts, corpus], { codec, timeout });
       expect(Number(/^Done (\d+) runs/m.exec(stderr)?.[1])).toBeGreaterThan(seeds.length);

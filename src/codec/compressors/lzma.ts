@@ -1,6 +1,7 @@
 /** The formats that came before xz: .lzma, and lzip. */
 import { hasSignature, uint } from "../../base/bytes.js";
-import type { Codec } from "../codec.js";
+import { RecordWriter } from "../../base/records.js";
+import type { Codec, Method } from "../codec.js";
 import { findSignature } from "./signature.js";
 import { xz } from "./xz.js";
 
@@ -34,3 +35,21 @@ export const lzip: Codec = {
   recognise: (head) => hasSignature(head, "LZIP\0") || hasSignature(head, "LZIP\x01"),
   findRestart: (input, from, to) => findSignature(input, from, to, "LZIP\x01", 7, (header) => header[6] === 0),
 };
+
+/** A filter by its id in xz, such as 4 for x86. */
+export interface Filter {
+  id: number;
+  properties: Uint8Array;
+}
+
+/** For an archive that describes the coder itself. The filters are in the order in which decoding applies them. */
+export function rawLzma(
+  coder: "stored" | "lzma" | "lzma2",
+  size: number,
+  properties: Uint8Array,
+  filters: Filter[] = [],
+): Method {
+  const record = new RecordWriter().number(["stored", "lzma", "lzma2"].indexOf(coder)).number(size).bytes(properties);
+  for (const filter of filters) record.number(filter.id).bytes(filter.properties);
+  return { decoder: "lzma_raw", parameters: record.finish(), spacing, share };
+}

@@ -9,7 +9,7 @@ import { Cursor } from "../../source/cursor.js";
 import { recoderFor } from "../encoding.js";
 import { type Entry, isType, TYPE } from "../entry.js";
 import type { Format, ScanContext } from "../format.js";
-import { readInPlace } from "../in-place.js";
+import { describeInPlace, readInPlace } from "../in-place.js";
 import { EntryMaker, type Extensions } from "./entry.js";
 import { BLOCK, HEADER, isHeader, numberAt } from "./header.js";
 import { parseRecords, type Records } from "./pax.js";
@@ -51,6 +51,15 @@ class Scanner {
       else if (!isAllZeros(header)) throw damaged("a tar header fails its checksum", { offset: this.#offset });
       else if (!(await this.#passEndMarker())) return;
     }
+  }
+
+  /** After damage. Whatever extensions came before it are dropped, since their member is lost. */
+  async findNextHeader(): Promise<boolean> {
+    this.#extensions = { records: this.#globals };
+    this.#awaitsMember = false;
+    for (let block; (block = await this.#cursor.upTo(this.#offset, BLOCK)).length === BLOCK; this.#offset += BLOCK)
+      if (isHeader(block)) return true;
+    return false;
   }
 
   /** Returns a promise only for the headers that need another read. */
@@ -165,15 +174,21 @@ export const tar: Format = {
   // An empty tar is only zeros, as are the first sectors of many disk images.
   recognise: (head, suffix) => isHeader(head) || (suffix === ".tar" && head.length >= BLOCK && isAllZeros(head)),
   open: readInPlace,
+  describe: describeInPlace,
 
   async scan(source, context) {
     const { encoding } = context.options;
     const maker = new EntryMaker(encoding ? await recoderFor(encoding) : undefined);
-    try {
-      await new Scanner(source, context, maker).run();
-    } catch (error) {
-      if (!isDamage(error)) throw error;
-      context.damage(error);
+    const scanner = new Scanner(source, context, maker);
+    for (let isOver = false; !isOver;) {
+      isOver = await scanner.run().then(
+        () => true,
+        async (error: unknown) => {
+          if (!isDamage(error)) throw error;
+          context.damage(error);
+          return !(await scanner.findNextHeader());
+        },
+      );
     }
   },
 };

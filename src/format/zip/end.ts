@@ -1,5 +1,6 @@
 /** Finds the central directory from the records at the end of a zip. */
 import { hasSignature, uint } from "../../base/bytes.js";
+import { unsupported } from "../../base/errors.js";
 import { KiB, MiB } from "../../base/sizes.js";
 import { type ByteSource, readUpTo } from "../../source/source.js";
 import { CENTRAL, END, END64, LOCATOR } from "./layout.js";
@@ -13,11 +14,18 @@ export interface Directory {
   /** What to add to the offsets in the zip: the length of whatever was put in front, and any wrap at 4 GiB. */
   shift: number;
   isZip64: boolean;
+  /** How many files a split zip has. */
+  disks: number;
+  /** As github.com/unxed/zip does it. */
+  isEncrypted: boolean;
   comment: Buffer;
 }
 
 /** The end record is followed by its comment, and sometimes by a signature or padding that is no part of the zip. */
 const TAILS = [4 * KiB, 68 * KiB, 4 * MiB];
+
+/** The length of a Zip64 record with fields for encryption, but fewer than PKWARE gives it. */
+const UNXED_END64 = 80;
 
 const has = async (source: ByteSource, offset: number, signature: string) =>
   offset >= 0 && hasSignature(await readUpTo(source, offset, signature.length), signature);
@@ -27,7 +35,10 @@ async function findEnd64(source: ByteSource, endAt: number): Promise<{ at: numbe
   if (endAt < LOCATOR.length + END64.length) return undefined;
   const locator = await readUpTo(source, endAt - LOCATOR.length, LOCATOR.length);
   if (!hasSignature(locator, LOCATOR.signature)) return undefined;
-  for (const at of [endAt - LOCATOR.length - END64.length, uint(locator, LOCATOR.offset)]) {
+  for (const at of [
+    ...[END64.length, UNXED_END64].map((length) => Math.max(endAt - LOCATOR.length - length, 0)),
+    uint(locator, LOCATOR.offset),
+  ]) {
     const record = await readUpTo(source, at, END64.length);
     if (record.length === END64.length && hasSignature(record, END64.signature)) return { at, record };
   }
@@ -37,16 +48,23 @@ async function findEnd64(source: ByteSource, endAt: number): Promise<{ at: numbe
 /** The signature also occurs in comments and data, so a record counts only if a directory stands where it says. */
 async function directoryOf(source: ByteSource, end: Buffer, endAt: number): Promise<Directory | undefined> {
   const end64 = await findEnd64(source, endAt);
-  const field = (name: "count" | "directorySize" | "directoryOffset") =>
+  const field = (name: "disk" | "count" | "directorySize" | "directoryOffset") =>
     end64 ? uint(end64.record, END64[name]) : uint(end, END[name]);
   const [count, size, offset] = [field("count"), field("directorySize"), field("directoryOffset")];
   const limit = end64?.at ?? endAt;
   const comment = end.subarray(END.length, END.length + uint(end, END.commentLength));
+  const isZip64 = end64 !== undefined;
+  const recordLength = end64 ? 12 + uint(end64.record, END64.recordSize) : 0;
+  const isEncrypted = recordLength === UNXED_END64 && !(await has(source, limit - size, CENTRAL.signature));
+  const disks = field("disk") + 1;
   for (const start of [limit - size, offset]) {
-    const isThere = size === 0 ? count === 0 && offset <= start : await has(source, start, CENTRAL.signature);
-    if (isThere && start + size <= limit)
-      return { start, size, count, shift: start - offset, isZip64: end64 !== undefined, comment };
+    const isThere =
+      size === 0 ? count === 0 && offset <= start : isEncrypted || (await has(source, start, CENTRAL.signature));
+    if (isThere && start >= 0 && start + size <= limit)
+      return { start, size, count, shift: start - offset, isZip64, disks, isEncrypted, comment };
   }
+  if (end64 && recordLength > UNXED_END64 && uint(end64.record, END64.versionNeeded) >= 62)
+    throw unsupported("PKWARE's encrypted central directory is not supported", { remedy: "Open it with PKZIP" });
   return undefined;
 }
 

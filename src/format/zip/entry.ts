@@ -88,5 +88,8 @@ export function entryOf(record: CentralRecord, path: Uint8Array): Entry {
   readTimesAndOwner(record.extras, entry, stamp >= LATE);
   entry.mtime ??= dosTime(stamp);
   if (entry.size === 0) readPkwareLink(record, entry);
+  const { end } = record.extras;
+  const commentLength = fieldOf(record, CENTRAL.commentLength);
+  if (commentLength > 0) entry.details = { ...entry.details, extra: record.bytes.subarray(end, end + commentLength) };
   return entry;
 }

@@ -17,6 +17,13 @@ export class Extras {
     return end <= this.end ? end : 0;
   }
 
+  all(): { id: number; data: Buffer }[] {
+    const fields = [];
+    for (let at = this.start, end; (end = this.endOf(at)); at = end)
+      fields.push({ id: uintAt(this.bytes, at, 2), data: this.bytes.subarray(at + 4, end) });
+    return fields;
+  }
+
   get(id: number): Buffer | undefined {
     for (let at = this.start, end; (end = this.endOf(at)); at = end)
       if (uintAt(this.bytes, at, 2) === id) return this.bytes.subarray(at + 4, end);

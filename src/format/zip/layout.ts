@@ -74,7 +74,7 @@ export const DESCRIPTOR_SIGNATURE = "PK\x07\x08";
 export const FLAG = { encrypted: 0x1, descriptor: 0x8, strongEncryption: 0x40, utf8: 0x800 };
 
 /** 4.4.5 */
-export const METHOD = { stored: 0, deflate: 8 };
+export const METHOD = { stored: 0, deflate: 8, aes: 99, unxedAes: 0x9901 };
 
 /** 4.5.2 and 4.6.1 */
 export const EXTRA = {
@@ -86,6 +86,7 @@ export const EXTRA = {
   unicodePath: 0x7075,
   shortOwner: 0x7855,
   owner: 0x7875,
+  aes: 0x9901,
 };
 
 /** 4.4.1.4: a 32-bit field with this value has its real one in a Zip64 record. */

@@ -1,64 +1,123 @@
 /** zip, from its central directory alone. A member's own header is read only when the member is. */
 import { isUtf8 } from "node:buffer";
+import { ignore } from "../../base/async.js";
 import { hasSignature } from "../../base/bytes.js";
-import { isDamage, truncated } from "../../base/errors.js";
+import { damaged, isDamage, truncated } from "../../base/errors.js";
+import { overLimit } from "../../base/limits.js";
 import { Cursor } from "../../source/cursor.js";
-import type { ByteSource } from "../../source/source.js";
-import { type Recode, recoderFor } from "../encoding.js";
+import { type ByteSource, inMemory, readExactly, slice } from "../../source/source.js";
+import type { Entry, Member } from "../entry.js";
 import type { Format, ScanContext } from "../format.js";
+import { wrongPassword } from "../password.js";
 import { type CentralRecord, eachRecord } from "./directory.js";
 import { type Directory, findDirectory } from "./end.js";
 import { entryOf } from "./entry.js";
-import { DESCRIPTOR_SIGNATURE, END, END64, LOCAL } from "./layout.js";
-import { readMembers } from "./member.js";
-import { decodedName, isFromDos, withSlashes } from "./names.js";
-import { mayHaveWrapped, unwrapper } from "./wrapped.js";
+import { CENTRAL, DESCRIPTOR_SIGNATURE, END, END64, LOCAL } from "./layout.js";
+import { describeMember, isEncrypted, readMembers } from "./member.js";
+import { type EachRecord, Namer } from "./namer.js";
+import { locator } from "./offsets.js";
+import { noteProbe, saveProbes } from "./probes.js";
 
 /** "PK00" marks a zip that was meant to be split but fitted one volume (APPNOTE 8.5.4). */
 const FIRST_RECORDS = [LOCAL.signature, END.signature, END64.signature, DESCRIPTOR_SIGNATURE, "PK00PK"];
 
-async function addEntries(source: ByteSource, directory: Directory, context: ScanContext): Promise<void> {
-  const { encoding } = context.options;
-  const chosen = encoding ? await recoderFor(encoding) : undefined;
-  const unwrap = mayHaveWrapped(directory) ? unwrapper(source, directory) : undefined;
-  let guessed: Recode | undefined;
+class Scanner {
+  /** The offsets of the members so far, if a salvage may follow. */
+  readonly #seen?: Set<number>;
+  readonly #probes: Member[] = [];
+  #packedSize = 0;
 
-  const add = (record: CentralRecord, name: Buffer): Promise<void> | undefined => {
-    const entry = entryOf(record, isFromDos(record) ? withSlashes(name) : name);
-    const addAt = (offset: number): undefined => {
-      entry.offset = Math.max(offset, 0);
-      context.add(entry);
+  constructor(
+    private readonly source: ByteSource,
+    private readonly context: ScanContext,
+    private readonly namer: Namer,
+  ) {
+    if (context.maySalvage) this.#seen = new Set();
+  }
+
+  async run(): Promise<void> {
+    try {
+      await this.#readDirectory();
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      this.context.damage(error);
+      await this.#salvage();
+    }
+    if (this.#probes.length > 0) {
+      this.context.facts.encrypted = true;
+      saveProbes(this.#probes, this.context.notes);
+    }
+    // Some writers store equal files once, but not half of the archive.
+    if (this.#packedSize > 2 * this.source.size + 2 ** 20 && !this.context.isDamaged())
+      this.context.damage(damaged("its members overlap, as in a zip bomb"));
+  }
+
+  async #readDirectory(): Promise<void> {
+    const { source, context, namer } = this;
+    const directory = await findDirectory(source, true);
+    if (!directory) throw truncated("the zip is truncated: the central directory at its end is missing");
+    const { comment, count, size } = directory;
+    if (comment.length > 0) context.facts.comment = comment.toString(isUtf8(comment) ? "utf8" : "latin1");
+    if (count > context.limits.entries && count * CENTRAL.length <= size)
+      throw overLimit(context.limits, "entries", `the archive has ${count} entries`);
+
+    const records = directory.isEncrypted ? await this.#decrypted(directory) : { source, directory };
+    const each: EachRecord = (visit) => eachRecord(new Cursor(records.source), records.directory, visit).catch(ignore);
+    const locate = locator(source, directory);
+    const add = (record: CentralRecord, path = namer.pathOf(record)): Promise<void> | undefined => {
+      if (!path) return namer.guess(each).then(() => add(record));
+      const entry = entryOf(record, path);
+      const offset = locate(entry.offset, record);
+      return typeof offset === "number" ? this.#add(entry, offset) : offset.then((found) => this.#add(entry, found));
     };
-    return unwrap ? unwrap(entry.offset, record.name).then(addAt) : addAt(entry.offset + directory.shift);
-  };
-  const guessAndAdd = async (record: CentralRecord) => {
-    context.facts.encoding = "cp437";
-    guessed = await recoderFor("cp437");
-    await add(record, guessed(record.name));
-  };
-  await eachRecord(new Cursor(source, context.onRead), directory, (record) => {
-    const name = decodedName(record, chosen) ?? guessed?.(record.name);
-    return name ? add(record, name) : guessAndAdd(record);
-  });
+    await eachRecord(new Cursor(records.source, context.onRead), records.directory, add);
+  }
+
+  async #decrypted(directory: Directory): Promise<{ source: ByteSource; directory: Directory }> {
+    this.context.facts.encrypted = true;
+    this.context.keepSecret();
+    const { openAes } = await import("./aes.js");
+    const stored = slice(this.source, directory.start, directory.size);
+    const plain = await openAes(stored, await this.context.password(), { strength: 3, isBigEndian: true });
+    if (!plain) throw wrongPassword();
+    return {
+      source: inMemory(await readExactly(plain, 0, plain.size)),
+      directory: { ...directory, start: 0, size: plain.size },
+    };
+  }
+
+  async #salvage(): Promise<void> {
+    const { localRecords } = await import("./salvage.js");
+    const found = () => localRecords(new Cursor(this.source, this.context.onRead));
+    for await (const { record, offset, sizes } of found()) {
+      if (this.#seen?.has(offset)) continue;
+      if (!this.namer.pathOf(record))
+        await this.namer.guess(async (visit) => {
+          for await (const other of found()) visit(other.record);
+        });
+      this.#add({ ...entryOf(record, this.namer.pathOf(record)!), ...sizes }, offset);
+    }
+  }
+
+  #add(entry: Entry, offset: number): undefined {
+    entry.offset = Math.max(offset, 0);
+    this.#seen?.add(entry.offset);
+    this.#packedSize += Math.min(entry.packedSize ?? 0, this.source.size);
+    if (isEncrypted(entry.method ?? 0) && entry.packedSize) noteProbe(this.#probes, entry);
+    this.context.add(entry);
+  }
 }
 
 export const zip: Format = {
   name: "zip",
+  hasChecksums: true,
   recognise: (head) => FIRST_RECORDS.some((signature) => hasSignature(head, signature)),
   search: async (source) => ((await findDirectory(source, false))?.size ?? 0) > 0,
   open: readMembers,
+  describe: describeMember,
 
   async scan(source, context) {
-    try {
-      await source.readAt(Buffer.alloc(1), Number.MAX_SAFE_INTEGER - 1); // A stream learns its size at its end.
-      const directory = await findDirectory(source, true);
-      if (!directory) throw truncated("the zip is truncated: the central directory at its end is missing");
-      const { comment } = directory;
-      if (comment.length > 0) context.facts.comment = comment.toString(isUtf8(comment) ? "utf8" : "latin1");
-      await addEntries(source, directory, context);
-    } catch (error) {
-      if (!isDamage(error)) throw error;
-      context.damage(error);
-    }
+    await source.readAt(Buffer.alloc(1), Number.MAX_SAFE_INTEGER - 1); // A stream learns its size at its end.
+    await new Scanner(source, context, await Namer.create(context)).run();
   },
 };

@@ -1,0 +1,97 @@
+/** Checks every checksum that an archive has. */
+import { inParallel } from "../base/async.js";
+import { isDamage, placed, SeekfsError } from "../base/errors.js";
+import { MiB } from "../base/sizes.js";
+import { threadCount } from "../codec/resources.js";
+import { isType, TYPE } from "../format/entry.js";
+import type { ByteSource } from "../source/source.js";
+import type { Loaded } from "./load.js";
+import { loadInput } from "./open.js";
+import { type OpenOptions, progressReporter } from "./options.js";
+import type { Input } from "./origin.js";
+
+export interface Verdict {
+  /** Empty if the archive is sound. One that concerns a single file names it as its `member`. */
+  problems: SeekfsError[];
+  entries: number;
+}
+
+const isAboutContent = (error: unknown): error is SeekfsError =>
+  isDamage(error) || (error instanceof SeekfsError && /^ERR_(UNSUPPORTED|PASSWORD)$/.test(error.code));
+
+/** Resolves to the first problem with the content, if there is one. */
+async function readThrough(
+  open: () => ByteSource | Promise<ByteSource>,
+  buffer: Buffer,
+  onRead: (count: number) => void,
+) {
+  try {
+    const source = await open();
+    for (let at = 0; at === 0 || at < source.size; at += buffer.length) onRead(await source.readAt(buffer, at));
+    return undefined;
+  } catch (error) {
+    if (isAboutContent(error)) return error;
+    throw error;
+  }
+}
+
+async function checkMembers({ volume, origin }: Loaded, options: OpenOptions): Promise<SeekfsError[]> {
+  const { tree } = volume;
+  const nodes = Array.from({ length: tree.parts.nodes.length }, (_, node) => node)
+    .filter(
+      (node) =>
+        tree.identity(node) === node &&
+        [TYPE.file, TYPE.symlink].some((type) => isType(tree.attributes(node).mode, type)),
+    )
+    .filter((node) => !tree.details(node).target)
+    .sort((a, b) => tree.rank(a) - tree.rank(b));
+  const report = progressReporter(options, origin.label, volume.totals.bytes);
+  const problems = new Map<number, SeekfsError>();
+  const buffers: Buffer[] = [];
+  let done = 0;
+  await inParallel(nodes, 2 * threadCount(), async (node, worker) => {
+    const buffer = (buffers[worker] ??= Buffer.allocUnsafeSlow(4 * MiB));
+    const problem = await readThrough(
+      () => volume.storedContent(node),
+      buffer,
+      (count) => report((done += count)),
+    );
+    if (problem) problems.set(node, problem);
+  });
+  report(volume.totals.bytes);
+  return nodes.flatMap((node) => problems.get(node) ?? []);
+}
+
+/** A scan checks headers and streams. An index that exists already spares it for a stream, whose blocks are then checked
+ * on every core, and shows which members any damage lies in. */
+export async function verify(input: Input, options: OpenOptions = {}): Promise<Verdict> {
+  const problems: SeekfsError[] = [];
+  const onDamage = (error: SeekfsError) => problems.push(error);
+  const opening = { ...options, salvage: true, isThorough: true, onDamage, onWarning: undefined };
+  let loaded = await loadInput(input, opening, false);
+  if (!loaded.index.scanned && (loaded.contents.layers.length === 0 || loaded.contents.summary.isSalvaged)) {
+    await loaded.close();
+    loaded = await loadInput(input, { ...opening, index: false }, false);
+  }
+  try {
+    const { volume, origin, index } = loaded;
+    const report = progressReporter(options, origin.label, volume.source.size);
+    let done = 0;
+    const inStream = index.scanned
+      ? undefined
+      : await readThrough(
+          () => volume.source,
+          Buffer.allocUnsafeSlow(4 * MiB),
+          (count) => report((done += count)),
+        );
+    const inMembers =
+      inStream || problems.length > 0 || volume.format?.hasChecksums ? await checkMembers(loaded, options) : [];
+    const all = [...problems, ...(inStream && inMembers.length === 0 ? [inStream] : []), ...inMembers];
+    return {
+      problems: all.map((error) => placed(error, { archive: origin.label }) as SeekfsError),
+      entries: volume.totals.entries,
+    };
+  } finally {
+    await loaded.close();
+  }
+}
