@@ -1,12 +1,21 @@
 #include "window.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 /* A new lap of the ring begins with a copy of this much history, so that most matches never wrap. */
 #define CARRIED ((size_t)64 << 10)
 
 /* A gap this short between two noted runs takes more room to describe than it saves. */
 #define SHORTEST_GAP 3
+
+/* malloc would keep a large window's pages for later, outside any budget. */
+static void free_ring(struct window *window) {
+  size_t page = (size_t)sysconf(_SC_PAGESIZE), skipped = -(uintptr_t)window->base % page;
+  if (window->capacity > 1 << 20) madvise(window->base + skipped, (window->capacity - skipped) / page * page, MADV_DONTNEED);
+  free(window->base);
+}
 
 static uint64_t position_of(const struct window *window, const uint8_t *at) {
   return window->origin + (uint64_t)(at - window->base);
@@ -26,7 +35,7 @@ bool window_reset(struct window *window, size_t history, size_t most_reserved) {
   size_t capacity = history + MIN(history, CARRIED) + most_reserved + WINDOW_SLACK;
   window->origin = position_of(window, window->head);
   if (capacity > window->capacity) {
-    free(window->base);
+    free_ring(window);
     window->base = malloc(capacity + WINDOW_SLACK);
     window->capacity = window->base ? capacity : 0;
   }
@@ -133,7 +142,7 @@ bool window_restore(struct window *window, struct reader *reader) {
   /* Zeroed, so that a forged checkpoint cannot bring stale memory out. calloc leaves unused pages untouched. */
   uint8_t *zeroed = calloc(window->capacity + WINDOW_SLACK, 1);
   if (!zeroed) return false;
-  free(window->base);
+  free_ring(window);
   window->base = window->lap_end = window->near = zeroed;
   window->head = window->drained = zeroed + reach;
 
@@ -148,7 +157,7 @@ bool window_restore(struct window *window, struct reader *reader) {
 }
 
 void window_free(struct window *window) {
-  free(window->base);
+  free_ring(window);
   free(window->span.bytes);
   free(window->span.used);
 }

@@ -1,5 +1,5 @@
 /** A decoder and its supply of input. */
-import { hasAddon } from "../base/addon.js";
+import { addon, hasAddon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
 import { damaged, systemError, truncated, unsupported } from "../base/errors.js";
 import { type Limits, overLimit } from "../base/limits.js";
@@ -28,7 +28,7 @@ const LARGEST_INPUT = 64 * MiB;
 export class Decoding {
   /** The offset of the first input byte that is not consumed. */
   offset: number;
-  readonly #checkpoint: Buffer;
+  #checkpoint: Buffer;
   #decoder?: Decoder;
   #decoderSize = 0;
   #buffer: Buffer;
@@ -70,6 +70,7 @@ export class Decoding {
   async step(outputs: readonly Output[], stopFrom = Infinity, cutting?: Cutting): Promise<Stop | undefined> {
     try {
       this.#decoder ??= await this.#createDecoder();
+      this.#checkpoint = EMPTY;
       if (this.#isStarved || this.#isRunningLow()) await this.#readInput();
       const job = { input: this.#unconsumed, isLast: this.#isLast, stopFrom: stopFrom - this.offset, outputs, cutting };
       const step = await this.#decoder.step(job);
@@ -152,4 +153,5 @@ const newBuffer = (size: number) => (size === BLOCK_SIZE ? cache.pool.take() : B
 
 function dropBuffer(buffer: Buffer): void {
   if (buffer.length === BLOCK_SIZE) cache.pool.give(buffer);
+  else if (hasAddon()) addon().discard(buffer); // The collector may not come for another 64 MiB.
 }

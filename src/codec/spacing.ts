@@ -11,7 +11,7 @@ const WIDEST = 256;
 const NARROWEST = 4 * KiB;
 
 /** A stream whose members are short has a free checkpoint at each, and needs few more. */
-const SHARE_WITH_MEMBERS = 0.015;
+const SHARE_WITH_MEMBERS = 0.008;
 
 export class Spacing {
   /** No span is cut before it has this many plain bytes. */
