@@ -202,6 +202,12 @@ describe("salvage", () => {
   const tar = tarOf(["a", "b", "c"].map((path) => ({ path, content: path })));
 
   testEach([
+    {
+      why: "is needed even if a stored zip's end is left",
+      input: whole.subarray(0, directoryAt),
+      error: failure("ERR_TRUNCATED", /--salvage/),
+    },
+    { why: "is not needed for two zips joined", input: Buffer.concat([whole, inner]), tree: { inner: "no" } },
     { why: "rebuilds a zip with no directory", input: whole.subarray(0, directoryAt), tree, ...salvaged },
     { why: "completes a directory that breaks off", input: flipped(whole, directoryAt + 51), tree, ...salvaged },
     { why: "resumes a tar at the next good header", input: flipped(tar, 1024), tree: { a: "a", c: "c" }, ...salvaged },

@@ -236,10 +236,10 @@ describe("damage", () => {
     },
     { why: "a broken record is refused", input: brokenRecord, error: failure("ERR_DAMAGED", /--salvage/) },
     {
-      why: "salvage serves the records before it",
+      why: "salvage finds the member of a broken record by its own header",
       input: brokenRecord,
       options: { salvage: true },
-      tree: { a: "stored" },
+      tree: { a: "stored", b: B.content },
       warnings: [/salvaged/],
     },
     {

@@ -3,7 +3,7 @@ import { hasSignature, uint } from "../../base/bytes.js";
 import { unsupported } from "../../base/errors.js";
 import { KiB, MiB } from "../../base/sizes.js";
 import { type ByteSource, readUpTo } from "../../source/source.js";
-import { CENTRAL, END, END64, LOCATOR } from "./layout.js";
+import { CENTRAL, END, END64, LOCAL, LOCATOR } from "./layout.js";
 
 export interface Directory {
   /** Where it really is. */
@@ -84,4 +84,14 @@ export async function findDirectory(source: ByteSource, isExpected: boolean): Pr
     if (start === 0) break;
   }
   return undefined;
+}
+
+/** A zip that has lost its end may still show the end of one that it stores. That one seems to have a prefix, which
+ * begins like a zip but, unlike one that was joined on with `cat`, does not end like one. */
+export async function isOfStoredZip(source: ByteSource, { shift, disks }: Directory): Promise<boolean> {
+  const prefix = shift % 2 ** 32;
+  if (prefix <= 0 || disks > 1 || !(await has(source, 0, LOCAL.signature))) return false;
+  const tail = await readUpTo(source, Math.max(prefix - 68 * KiB, 0), Math.min(prefix, 68 * KiB));
+  const at = tail.lastIndexOf(END.signature, -END.length, "latin1");
+  return at < 0 || at + END.length + uint(tail, END.commentLength, at) !== tail.length;
 }

@@ -1,6 +1,6 @@
 /** Rebuilds the records of a lost central directory from the members' own headers. Those hold no modes or link types. */
 import { hasSignature, putUint, uint, uintAt } from "../../base/bytes.js";
-import { KiB } from "../../base/sizes.js";
+import { KiB, MiB } from "../../base/sizes.js";
 import type { Cursor } from "../../source/cursor.js";
 import { type CentralRecord, fieldOf } from "./directory.js";
 import { Extras } from "./extra.js";
@@ -28,14 +28,14 @@ async function findDescriptor(cursor: Cursor, start: number): Promise<Found["siz
   for (let at = start - 1; at < cursor.source.size;) {
     at = await nextSignature(cursor, at + 1);
     const isSigned = hasSignature(await cursor.upTo(at, 4), DESCRIPTOR_SIGNATURE);
-    for (const width of [4, 8]) {
+    for (const width of [8, 4]) {
       const length = 4 + 2 * width;
       const packedSize = (isSigned ? at : at - length) - start;
       const bytes = packedSize >= 0 ? await cursor.upTo(isSigned ? at + 4 : at - length, length) : undefined;
       const size =
         bytes?.length === length && uintAt(bytes, 4, width) === packedSize ? uintAt(bytes, 4 + width, width) : -1;
-      // The upper half of a wide packed size passes for a narrow size of zero.
-      if (bytes && (size > 0 || (size === 0 && packedSize < 64)))
+      // The narrow descriptor of an empty file passes for a wide one, whose size is then the next signature.
+      if (bytes && size >= 0 && size <= (packedSize + 1) * MiB)
         return { checksum: uintAt(bytes, 0, 4), packedSize, size };
     }
   }

@@ -10,7 +10,7 @@ import type { Entry, Member } from "../entry.js";
 import type { Format, ScanContext } from "../format.js";
 import { wrongPassword } from "../password.js";
 import { type CentralRecord, eachRecord } from "./directory.js";
-import { type Directory, findDirectory } from "./end.js";
+import { type Directory, findDirectory, isOfStoredZip } from "./end.js";
 import { entryOf } from "./entry.js";
 import { CENTRAL, DESCRIPTOR_SIGNATURE, END, END64, LOCAL } from "./layout.js";
 import { describeMember, isEncrypted, readMembers } from "./member.js";
@@ -55,7 +55,8 @@ class Scanner {
   async #readDirectory(): Promise<void> {
     const { source, context, namer } = this;
     const directory = await findDirectory(source, true);
-    if (!directory) throw truncated("the zip is truncated: the central directory at its end is missing");
+    if (!directory || (await isOfStoredZip(source, directory)))
+      throw truncated("the zip is truncated: the central directory at its end is missing");
     const { comment, count, size } = directory;
     if (comment.length > 0) context.facts.comment = comment.toString(isUtf8(comment) ? "utf8" : "latin1");
     if (count > context.limits.entries && count * CENTRAL.length <= size)
