@@ -98,7 +98,9 @@ function report({ name, reads, bytes, samples }) {
     const quarter = (index) => values.slice((index * SAMPLES) / 4, ((index + 1) * SAMPLES) / 4);
     const medians = [0, 1, 2, 3].map((index) => quarter(index).sort((a, b) => a - b)[SAMPLES / 8]);
     const isLevel = medians[3] <= medians[1] + slack;
-    console.log(`  ${gauge} by quarter: ${medians.join(", ")}; peak ${Math.max(...values)}${isLevel ? "" : "; GROWING"}`);
+    console.log(
+      `  ${gauge} by quarter: ${medians.join(", ")}; peak ${Math.max(...values)}${isLevel ? "" : "; GROWING"}`,
+    );
     if (!isLevel) process.exitCode = 1;
   });
 }

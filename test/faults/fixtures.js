@@ -1,0 +1,12 @@
+/** Every archive in fixtures/ that the path in use can read. */
+import { readdirSync, readFileSync } from "node:fs";
+import { hasAddon } from "../../src/base/addon.js";
+
+const FOLDER = new URL("../../fixtures/", import.meta.url);
+
+const isArchive = (name) => !/\.(md|sh|js|json)$/.test(name);
+const isReadable = (name) => hasAddon() || /\.(tar|gz|zip)$/.test(name);
+
+export const FIXTURES = readdirSync(FOLDER)
+  .filter((name) => isArchive(name) && isReadable(name))
+  .map((name) => ({ name, bytes: readFileSync(new URL(name, FOLDER)), options: { name, password: "correct horse" } }));
