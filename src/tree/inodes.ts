@@ -41,7 +41,10 @@ export class InodeWriter {
         this.#setTime(INODE.ctime, entry.ctime, INODE_FLAG.hasCtime),
     );
     if (details) {
-      if (details !== this.#lastDetails) this.details.add(encodeDetails(details));
+      if (details !== this.#lastDetails) {
+        this.details.padIfLarge();
+        this.details.add(encodeDetails(details));
+      }
       this.#lastDetails = details;
       inodes.set(INODE.details, this.details.length - 1);
     }

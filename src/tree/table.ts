@@ -3,15 +3,20 @@
  *
  * In a page each column is a base and then every row's excess over it, in the fewest bytes that will do: none if all
  * rows agree. An inflated page is used as it is. docs/index-format.md has the layout. */
+import { deflateRawSync } from "node:zlib";
 import { ignore } from "../base/async.js";
 import { lastAtMost, viewOf } from "../base/bytes.js";
 import { badIndex } from "../base/errors.js";
 import { RecordReader, RecordWriter } from "../base/records.js";
+import { MiB } from "../base/sizes.js";
 import { pack, unpack } from "../codec/deflate.js";
 
 const PAGE_BITS = 10;
 const PAGE_ROWS = 1 << PAGE_BITS;
 const LEVEL = 1;
+
+/** Bytes. A page of the longest names stays below this. */
+const LARGE_PAGE = 4 * MiB;
 
 /** A width byte and a float64 base. */
 const COLUMN_HEADER = 9;
@@ -173,6 +178,11 @@ export class TableWriter {
     return this.length - 1;
   }
 
+  /** Ends a large page early, with empty rows. For a table whose rows need not follow one another. */
+  padIfLarge(): void {
+    while (this.#bytes.length >= LARGE_PAGE) this.add();
+  }
+
   async finish(): Promise<Table> {
     if (this.length % PAGE_ROWS > 0) this.#seal(this.length % PAGE_ROWS);
     return new Table(this.length, this.columnCount, await Promise.all(this.#pages));
@@ -195,7 +205,9 @@ export class TableWriter {
     this.#bytes.length = 0;
     this.#values.fill(0);
     const size = page.length;
-    const packing = pack(page, LEVEL).then((packed) => ({ packed, size }));
+    // Large pages can fill faster than the threads pack them, and would pile up.
+    const deflating = size < LARGE_PAGE ? pack(page, LEVEL) : Promise.resolve(deflateRawSync(page, { level: LEVEL }));
+    const packing = deflating.then((packed) => ({ packed, size }));
     packing.catch(ignore); // `finish` reports it.
     this.#pages.push(packing);
   }

@@ -3,14 +3,15 @@ import { appendFileSync, truncateSync } from "node:fs";
 import { brotliCompressSync, constants, deflateRawSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { hasAddon } from "../../src/base/addon.js";
-import { opened, treeOf } from "../format/reading.js";
+import { opened, treeOf, xattrsOf } from "../format/reading.js";
 import { seekfs } from "../support/cli.js";
 import { MiB } from "../support/data.js";
 import { scratchFile } from "../support/scratch.js";
-import { headerOf, tarOf } from "../support/tar.js";
+import { headerOf, paxRecords, tarOf } from "../support/tar.js";
 import { zipOf } from "../support/zip.js";
 
 const env = { NODE_OPTIONS: `--import=${new URL("report-usage.js", import.meta.url)}` };
+const usageOf = ({ stderr }) => JSON.parse(stderr.trimEnd().split("\n").at(-1));
 
 const tar = (...entries) => scratchFile("a.tar", tarOf(entries));
 const zip = (...parts) => scratchFile("a.zip", zipOf(...parts));
@@ -96,10 +97,21 @@ for (const { why, needsAddon, make, command = "ls", flags = [], status, says } o
   test.runIf(hasAddon() || !needsAddon)(`${why}: refused with status ${status}, at little cost`, async () => {
     const result = await seekfs([command, make(), ...flags], { env });
     expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringContaining(says) });
-    const { seconds, memory } = JSON.parse(result.stderr.trimEnd().split("\n").at(-1));
+    const { seconds, memory } = usageOf(result);
     expect(seconds).toBeLessThan(2);
     expect(memory).toBeLessThan(512);
   });
+
+test("a large xattr that a global header gives to every entry does not pile up in memory", async () => {
+  const value = "x".repeat(MiB);
+  const files = Array.from({ length: 300 }, (_, index) => ({ path: `${index}` }));
+  const path = tar({ path: "global", type: "g", content: paxRecords({ "SCHILY.xattr.user.k": value }) }, ...files);
+  const result = await seekfs(["ls", path], { env });
+  expect(result.status).toBe(0);
+  expect(usageOf(result).memory).toBeLessThan(512);
+  const { archive } = await opened(path);
+  for (const name of ["0", "3", "4", "299"]) expect(await xattrsOf(archive, name)).toEqual({ "user.k": value });
+});
 
 test("a zip member that takes in its own directory is one file, which fails its checksum", async () => {
   const size = zipOf([{ path: "self.zip" }]).length - "self.zip".length - 30;
