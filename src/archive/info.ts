@@ -1,7 +1,6 @@
 import { hasAddon } from "../base/addon.js";
 import type { Facts } from "../codec/codec.js";
 import { CODECS } from "../codec/codecs.js";
-import { INODE } from "../tree/columns.js";
 import type { IndexInfo, Loaded } from "./load.js";
 
 export interface ArchiveInfo {
@@ -30,16 +29,13 @@ export interface ArchiveInfo {
   native: boolean;
 }
 
-/** A compressed member without checkpoints is decoded from its start. */
-function longestMemberDecode({ contents }: Loaded): number {
-  const { inodes } = contents.tree;
-  let longest = 0;
-  for (let inode = 0; inode < inodes.length; inode++) {
-    const [packedSize, size] = [inodes.get(inode, INODE.packedSize), inodes.get(inode, INODE.size)];
-    if (packedSize === 0 || packedSize === size || size <= longest) continue;
-    longest = Math.max(longest, contents.members.get(inodes.get(inode, INODE.offset))?.longestSpan() ?? size);
-  }
-  return longest;
+/** A stream without checkpoints is decoded from its start, and a sequential one after all that come before it. */
+function memberCosts({ volume, contents }: Loaded): { longest: number; scratch: number } {
+  let [longest, scratch] = [0, 0];
+  for (const { key, size, isSequential } of volume.packings())
+    if (isSequential) scratch += size;
+    else if (size > longest) longest = Math.max(longest, contents.members.get(key)?.longestSpan() ?? size);
+  return { longest: Math.max(longest, scratch), scratch };
 }
 
 const isSequential = (name?: string) => CODECS.some((codec) => codec.name === name && codec.spacing === Infinity);
@@ -47,6 +43,7 @@ const isSequential = (name?: string) => CODECS.some((codec) => codec.name === na
 export function infoOf(loaded: Loaded): ArchiveInfo {
   const { summary, layers, members } = loaded.contents;
   const { entries, folders, bytes } = loaded.volume.totals;
+  const { longest, scratch } = memberCosts(loaded);
   return {
     archive: loaded.origin.label,
     format: summary.format ?? "file",
@@ -57,8 +54,11 @@ export function infoOf(loaded: Loaded): ArchiveInfo {
     contentSize: bytes,
     index: { ...loaded.index },
     checkpoints: [...layers, ...members.values()].reduce((sum, table) => sum + table.spans.length, 0),
-    longestDecode: layers.reduce((sum, table) => sum + table.longestSpan(), longestMemberDecode(loaded)),
-    scratchSize: layers.reduce((sum, table, index) => sum + (isSequential(summary.codecs[index]) ? table.size : 0), 0),
+    longestDecode: layers.reduce((sum, table) => sum + table.longestSpan(), longest),
+    scratchSize: layers.reduce(
+      (sum, table, index) => sum + (isSequential(summary.codecs[index]) ? table.size : 0),
+      scratch,
+    ),
     facts: { ...summary.facts },
     warnings: [...summary.warnings],
     native: hasAddon(),

@@ -5,8 +5,8 @@ import { KiB } from "../base/sizes.js";
 import { CODECS } from "../codec/codecs.js";
 import { MemberStreams } from "../codec/members.js";
 import { DecodedStream } from "../codec/stream.js";
-import { type Details, type Time, TYPE, wholeSeconds } from "../format/entry.js";
-import type { Format, MemberReader, ReadContext, Stored } from "../format/format.js";
+import { type Details, type Member, type Time, TYPE, wholeSeconds } from "../format/entry.js";
+import type { Format, MemberReader, Packing, ReadContext, Stored } from "../format/format.js";
 import { FORMATS } from "../format/formats.js";
 import { readInPlace } from "../format/in-place.js";
 import { withHoles } from "../format/sparse.js";
@@ -54,6 +54,9 @@ function loneFileTree(origin: Origin, { summary }: Contents, size: number, optio
   return builder.finish();
 }
 
+const ownPacking = ({ offset, size, packedSize }: Member): Packing | undefined =>
+  packedSize === 0 || packedSize === size ? undefined : { key: offset, size };
+
 export class Volume implements Filesystem {
   readonly totals: Totals;
   /** Large members keep their source between reads, and with it their progress towards a checksum. */
@@ -93,7 +96,8 @@ export class Volume implements Filesystem {
     }
     const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing });
     own(streams);
-    const readMember = await (format?.open ?? readInPlace)(source, { facts, notes, limits, password, streams, own });
+    const context = { facts, notes, limits, password, streams, own, isSecret: Boolean(origin.isSecret) };
+    const readMember = await (format?.open ?? readInPlace)(source, context);
     const parts = format ? contents.tree : await loneFileTree(origin, contents, source.size, options);
     const defaults = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime: timeOf(origin) };
     return new Volume(origin.label, new Tree(parts, defaults), source, format, streams, readMember);
@@ -145,12 +149,12 @@ export class Volume implements Filesystem {
   }
 
   /** Without the holes of a sparse file. */
-  async storedContent(node: number): Promise<ByteSource> {
+  async storedContent(node: number, member?: Member): Promise<ByteSource> {
     const blame = (error: unknown): never => {
       throw placed(error, { archive: this.label, member: this.pathOf(node) });
     };
     try {
-      const stored = await this.readMember(this.tree.member(node, this.details(node)));
+      const stored = await this.readMember(member ?? this.tree.member(node, this.details(node)));
       return { size: stored.size, readAt: (into, offset) => stored.readAt(into, offset).catch(blame) };
     } catch (error) {
       return blame(error);
@@ -159,6 +163,20 @@ export class Volume implements Filesystem {
 
   stored(node: number): Awaitable<Stored | undefined> {
     return this.format?.describe?.(this.source, this.tree.member(node, this.details(node)));
+  }
+
+  /** Each compressed stream inside the archive, with one of the nodes that it holds. */
+  *packings(): Generator<Packing & { node: number }> {
+    const { tree } = this;
+    const packingOf = this.format?.packing;
+    const seen = new Set<number>();
+    for (let node = 0; node < tree.parts.nodes.length; node++) {
+      const packing = packingOf ? packingOf(tree.member(node, tree.details(node))) : ownPacking(tree.member(node, {}));
+      if (!packing || seen.has(packing.key)) continue;
+      // Only a format with its own rule shares streams, and a set has no room for the members of the largest zip.
+      if (packingOf) seen.add(packing.key);
+      yield { ...packing, node };
+    }
   }
 
   pathOf(node: number): string {

@@ -5,6 +5,7 @@ import { misuse, placed, SeekfsError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import { printable } from "../base/text.js";
 import { threadCount } from "../codec/resources.js";
+import type { Member } from "../format/entry.js";
 import { INDEX_SUFFIX } from "../index-file/cache.js";
 import { startsAsIndex } from "../index-file/container.js";
 import { saveIndex } from "../index-file/save.js";
@@ -31,27 +32,22 @@ export interface WrittenIndex {
 
 const STRIDE = 16 * MiB;
 
-/** Gives checkpoints to each large compressed member, by reading a byte here and there up to its last. */
+/** Gives checkpoints to each large compressed stream, by reading a byte here and there up to its last. */
 async function indexMembers({ volume, origin, contents }: Loaded, options: OpenOptions): Promise<void> {
-  const { tree } = volume;
   const least = contents.summary.spacing ?? MiB;
-  const large: number[] = [];
-  let total = 0;
-  for (let node = 0; node < tree.parts.nodes.length; node++) {
-    const { size, packedSize, offset } = tree.member(node, {});
-    if (size <= least || packedSize === 0 || packedSize === size || contents.members.has(offset)) continue;
-    large.push(node);
-    total += size;
-  }
+  const large = [];
+  for (const packing of volume.packings())
+    if (packing.size > least && !packing.isSequential && !contents.members.has(packing.key)) large.push(packing);
+  const total = large.reduce((sum, { size }) => sum + size, 0);
   const report = progressReporter(options, origin.label, total);
   let done = 0;
-  const indexMember = async (node: number) => {
-    const content = await volume.content(node);
+  const indexMember = async (node: number, whole?: Member) => {
+    const content = await volume.storedContent(node, whole);
     for (let at = 0, step; (step = Math.min(content.size - at, STRIDE)) > 0; report((done += step)))
       await content.readAt(Buffer.alloc(1), (at += step) - 1);
   };
-  await inParallel(large, threadCount(), (node) =>
-    indexMember(node).catch((error: unknown) => {
+  await inParallel(large, threadCount(), ({ node, whole }) =>
+    indexMember(node, whole).catch((error: unknown) => {
       if (!(error instanceof SeekfsError && /^ERR_(DAMAGED|TRUNCATED|UNSUPPORTED|PASSWORD)$/.test(error.code)))
         throw error;
       options.onWarning?.(error.message);

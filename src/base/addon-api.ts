@@ -3,6 +3,7 @@
 
 declare const opaque: unique symbol;
 export type DecoderHandle = { readonly [opaque]: "decoder" };
+export type UnpackerHandle = { readonly [opaque]: "unpacker" };
 export type ListenerHandle = { readonly [opaque]: "listener" };
 
 type Done<T> = (result: T) => void;
@@ -42,6 +43,14 @@ export interface Addon {
   /** Ends a span, and returns the checkpoint from which it can be decoded again. Nothing may be pending. */
   cutSpan(decoder: DecoderHandle): Buffer;
   destroyDecoder(decoder: DecoderHandle): void;
+
+  /** A libarchive reader for one format, by its name there. Undefined if the library or that format is missing. */
+  createUnpacker(format: string, archiveSize: number): UnpackerHandle | undefined;
+  /** Works on a command until it ends or wants input, which the next call brings. `report` is the memory of `struct
+   * report` in native/binding/unpack.c. The result is data, or texts that each end with NUL: a header's path, symlink
+   * target and hard link target, or the reason for a failure. */
+  unpack(unpacker: UnpackerHandle, command: number, input: Uint8Array, report: Float64Array, done: Done<Buffer>): void;
+  destroyUnpacker(unpacker: UnpackerHandle): void;
 
   /** These four are the system calls: each returns its result or -errno. */
   mount(source: string, target: string, type: string, flags: number, options: string): number;

@@ -43,6 +43,8 @@ export interface ReadContext {
   limits: Limits;
   password: () => Promise<Buffer>;
   streams: MemberStreams;
+  /** The archive itself was decrypted, so none of it may go to scratch space. */
+  isSecret: boolean;
   /** Has this closed with the archive. */
   own: (resource: Closable) => void;
 }
@@ -63,6 +65,18 @@ export interface Stored {
   comment?: Buffer;
 }
 
+/** The compressed stream that holds a member, alone or with others. */
+export interface Packing {
+  /** As given to `MemberStreams`. */
+  key: number;
+  /** Of its plain bytes. */
+  size: number;
+  /** Reads as the whole stream, if the member itself does not. */
+  whole?: Member;
+  /** It can have no checkpoints, and is decoded into scratch space after those before it. */
+  isSequential?: boolean;
+}
+
 export type MemberReader = (member: Member) => ByteSource | Promise<ByteSource>;
 
 /** A container. Its source is already decompressed, and has an infinite size until it has been read to its end. */
@@ -77,6 +91,8 @@ export interface Format {
   /** Adds every entry, in archive order. */
   scan(source: ByteSource, context: ScanContext): Promise<void>;
   open: (source: ByteSource, context: ReadContext) => MemberReader | Promise<MemberReader>;
+  /** By default, a member whose two sizes differ is a stream of its own, keyed by its offset. */
+  packing?: (member: Member) => Packing | undefined;
   /** If a member has bytes of its own in the archive. */
   describe?: (source: ByteSource, member: Member) => Stored | Promise<Stored>;
 }

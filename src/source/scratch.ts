@@ -14,9 +14,35 @@ export function checkScratchSize(limits: Limits, size: number): void {
   if (size > limits.scratch) throw overLimit(limits, "scratch", `it needs ${size} bytes of scratch space`);
 }
 
+/** A file without a name, which is made when it is first needed and only grows. */
+export class ScratchFile implements ByteSource {
+  #file?: FileSource;
+
+  get size(): number {
+    return this.#file?.size ?? 0;
+  }
+
+  async readAt(into: Uint8Array, offset: number): Promise<number> {
+    return (await this.#file?.readAt(into, offset)) ?? 0;
+  }
+
+  append(bytes: Buffer): void {
+    try {
+      writeFully((this.#file ??= openNamelessFile()).fd, bytes, this.size);
+      this.#file.size += bytes.length;
+    } catch (error) {
+      throw placed(error, { remedy: `This needs scratch space in ${printable(tmpdir())}: free some, or set TMPDIR` });
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#file?.close();
+  }
+}
+
 export class Scratch implements ByteSource {
   readonly size: number;
-  #file?: FileSource;
+  readonly #file = new ScratchFile();
   #copying?: Promise<void>;
 
   constructor(
@@ -29,7 +55,7 @@ export class Scratch implements ByteSource {
   async readAt(into: Uint8Array, offset: number): Promise<number> {
     into = clipped(into, offset, this.size);
     if (into.length === 0) return 0;
-    while (!this.#file || this.#file.size < offset + into.length)
+    while (this.#file.size < offset + into.length)
       await (this.#copying ??= this.#copyMore().finally(() => (this.#copying = undefined)));
     return this.#file.readAt(into, offset);
   }
@@ -37,18 +63,13 @@ export class Scratch implements ByteSource {
   /** After the source has been closed. */
   async close(): Promise<void> {
     await this.#copying?.catch(ignore);
-    await this.#file?.close();
+    await this.#file.close();
   }
 
   async #copyMore(): Promise<void> {
-    const start = this.#file?.size ?? 0;
+    const start = this.#file.size;
     const bytes = Buffer.allocUnsafeSlow(Math.min(this.size - start, MiB));
     await fill(this.source, bytes, start);
-    try {
-      writeFully((this.#file ??= openNamelessFile()).fd, bytes, start);
-      this.#file.size += bytes.length;
-    } catch (error) {
-      throw placed(error, { remedy: `This needs scratch space in ${printable(tmpdir())}: free some, or set TMPDIR` });
-    }
+    this.#file.append(bytes);
   }
 }
