@@ -13,6 +13,7 @@
   X(lzma_raw)         \
   X(lzw)              \
   X(s2)               \
+  X(snappy_block)     \
   X(xz)               \
   X(zlib)             \
   X(zstd)

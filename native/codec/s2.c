@@ -1,9 +1,12 @@
 /* The framed streams of Snappy and of S2, which extends it. Our own, since no system library reads S2.
  * Every chunk decodes alone, so there is no state but what is left of a chunk that is being skipped. */
 #include "decoder.h"
+#include "sequential.h"
 
 enum { COMPRESSED = 0, STORED = 1, FIRST_SKIPPABLE = 0x80, IDENTIFIER = 0xff };
 enum { CHUNK_HEADER = 4, CHECKSUM_SIZE = 4, LARGEST_CHUNK = 4 << 20 };
+/* At best, three bytes of Snappy make 64. */
+enum { LARGEST_BLOCK = 256 << 20, BEST_SNAPPY_RATIO = 22 };
 
 struct s2 {
   size_t skipping;
@@ -38,14 +41,16 @@ static always_inline size_t read_number(struct reader *in, unsigned width) {
   return value;
 }
 
-static bool decode_block(struct reader in, uint8_t *start, size_t size) {
+/* Returns STATUS_OK, STATUS_NEED_INPUT if the block is cut short, or STATUS_DAMAGED with no message set. */
+static enum status decode_block(struct reader in, uint8_t *start, size_t size) {
   static const size_t repeat_bases[] = {8, 260, 65540};
   uint8_t *out = start, *end = start + size;
   for (size_t distance = 0, length; in.at < in.end; out += length) {
     unsigned tag = *in.at++, kind = tag & 3, code = tag >> 2;
     if (kind == 0) {
       length = 1 + (code < 60 ? code : read_number(&in, code - 59));
-      if (in.failed || length > (size_t)(in.end - in.at) || length > (size_t)(end - out)) return false;
+      if (in.failed || length > (size_t)(in.end - in.at)) return STATUS_NEED_INPUT;
+      if (length > (size_t)(end - out)) return STATUS_DAMAGED;
       if (likely(length <= 16 && in.end - in.at >= 16)) memcpy(out, in.at, 16);
       else memcpy(out, in.at, length);
       in.at += length;
@@ -61,10 +66,11 @@ static bool decode_block(struct reader in, uint8_t *start, size_t size) {
       length = code + 1;
       distance = read_number(&in, kind == 2 ? 2 : 4);
     }
-    if (in.failed || distance - 1 >= (size_t)(out - start) || length > (size_t)(end - out)) return false;
+    if (in.failed) return STATUS_NEED_INPUT;
+    if (distance - 1 >= (size_t)(out - start) || length > (size_t)(end - out)) return STATUS_DAMAGED;
     window_copy_near(out, distance, length);
   }
-  return out == end;
+  return out == end ? STATUS_OK : STATUS_NEED_INPUT;
 }
 
 static enum status read_data(struct decoder *decoder, unsigned type, const uint8_t *body, size_t length) {
@@ -76,7 +82,7 @@ static enum status read_data(struct decoder *decoder, unsigned type, const uint8
   if (status != STATUS_OK) return status;
   uint8_t *out = decoder->window.head;
   if (type == STORED) memcpy(out, data.at, size);
-  else if (!decode_block(data, out, size)) return damaged(decoder, "an S2 or Snappy chunk is invalid");
+  else if (decode_block(data, out, size) != STATUS_OK) return damaged(decoder, "an S2 or Snappy chunk is invalid");
   if (masked_crc_of(out, size) != load32(body)) return damaged(decoder, "an S2 or Snappy chunk fails its CRC");
   decoder->window.head += size;
   return STATUS_OK;
@@ -123,3 +129,26 @@ static enum status restore(struct decoder *decoder, struct reader *reader) {
 }
 
 const struct codec s2_codec = {"s2", sizeof(struct s2), NULL, run, save, restore, NULL};
+
+/* One block with no frame. Nothing marks its end, so it is decoded when all of the input has come. */
+static enum status run_block(struct decoder *decoder, size_t wanted) {
+  (void)wanted;
+  bool *is_done = decoder->state;
+  if (*is_done) return STATUS_END;
+  if (!decoder->in_is_last) return STATUS_NEED_INPUT;
+  struct reader data = {decoder->in, decoder->in + input_left(decoder), false};
+  size_t size = read_varint(&data, UINT32_MAX);
+  if (data.failed || size / BEST_SNAPPY_RATIO > input_left(decoder)) return STATUS_NEED_INPUT;
+  if (size > LARGEST_BLOCK) return damaged(decoder, "a Snappy block is too large");
+  enum status status = decoder_reset_window(decoder, 0, size);
+  if (status == STATUS_OK) status = decode_block(data, decoder->window.head, size);
+  if (status == STATUS_DAMAGED) return damaged(decoder, "a Snappy block is invalid");
+  if (status != STATUS_OK) return status;
+  decoder->window.head += size;
+  decoder->in = data.end;
+  *is_done = true;
+  return STATUS_OK;
+}
+
+const struct codec snappy_block_codec = {"snappy_block", sizeof(bool), NULL, run_block,
+                                         codec_save_nothing, codec_restore_nothing, NULL};

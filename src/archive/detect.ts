@@ -9,8 +9,8 @@ import { CODECS } from "../codec/codecs.js";
 import { rawDeflate, zlib } from "../codec/compressors/zlib.js";
 import { outputOf } from "../codec/decoder.js";
 import { Decoding } from "../codec/decoding.js";
-import type { Format } from "../format/format.js";
-import { FORMATS } from "../format/formats.js";
+import type { Envelope, Format } from "../format/format.js";
+import { ENVELOPES, FORMATS } from "../format/formats.js";
 import { isHeader } from "../format/tar/header.js";
 import { startsAsIndex } from "../index-file/container.js";
 import { type ByteSource, inMemory } from "../source/source.js";
@@ -44,6 +44,14 @@ export async function codecOf(head: Buffer, name: string, dictionary?: Uint8Arra
   return undefined;
 }
 
+export async function claimantOf(source: ByteSource, name: string): Promise<Format | undefined> {
+  for (const format of FORMATS) if (await format.claims?.(source, suffixOf(name))) return format;
+  return undefined;
+}
+
+export const envelopeOf = (head: Buffer): Envelope | undefined =>
+  isHeader(head) ? undefined : ENVELOPES.find((envelope) => envelope.recognise(head));
+
 export const formatOf = (head: Buffer, name: string): Format | undefined =>
   FORMATS.find((format) => format.recognise(head, suffixOf(name)));
 
@@ -71,7 +79,7 @@ export function notAnArchive(head: Buffer): SeekfsError {
   if (startsAsIndex(head)) return error("this is an index, not an archive", "Name the archive, and its index is found");
   const text = head.toString("latin1", 0, KiB);
   for (const [pattern, problem, remedy] of LOOKALIKES) if (pattern.test(text)) return error(problem, remedy);
-  const known = [...FORMATS, ...CODECS].map(({ name }) => name).join(", ");
+  const known = [...FORMATS, ...ENVELOPES, ...CODECS].map(({ name }) => name).join(", ");
   const isText = isUtf8(head.subarray(0, head.lastIndexOf("\n") + 1 || undefined)) && !head.includes(0);
   return error(isText ? "this is text, not an archive" : "this is no archive that seekfs knows", `It reads ${known}`);
 }

@@ -1,13 +1,14 @@
-/** The compressors around an archive, as a scan peels them off. */
+/** The compressors and envelopes around an archive, as a scan peels them off. */
 import type { Limits } from "../base/limits.js";
 import { readCarriedTable } from "../codec/carried.js";
 import type { Codec, Facts, Sidecars } from "../codec/codec.js";
 import type { SpanTable } from "../codec/spans.js";
 import { DecodedStream } from "../codec/stream.js";
+import type { Format } from "../format/format.js";
 import { checkScratchSize } from "../source/scratch.js";
-import { type ByteSource, readUpTo } from "../source/source.js";
+import { after, type ByteSource, readUpTo } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
-import { codecOf, HEAD_SIZE, innerName } from "./detect.js";
+import { claimantOf, codecOf, envelopeOf, formatOf, HEAD_SIZE, innerName } from "./detect.js";
 import type { Findings } from "./findings.js";
 import type { OpenOptions } from "./options.js";
 
@@ -26,6 +27,8 @@ interface Context {
 export class Layers {
   readonly codecs: Codec[] = [];
   readonly tables: SpanTable[] = [];
+  /** Where each compressor's stream starts in the bytes around it, and last where the archive does. */
+  readonly starts: number[] = [];
   /** The first bytes of `source`. */
   head: Buffer = Buffer.alloc(0);
   readonly #streams: DecodedStream[] = [];
@@ -40,12 +43,16 @@ export class Layers {
     this.#outermost = source;
   }
 
-  async peel(): Promise<void> {
+  /** Returns the format of what lies inside, unless it takes a search to tell. */
+  async peel(): Promise<Format | undefined> {
     for (;;) {
+      const claimant = await claimantOf(this.source, this.name);
+      if (claimant) return claimant;
       this.head = await readUpTo(this.source, 0, HEAD_SIZE);
+      await this.#openEnvelope();
       const dictionary = this.codecs.length === 0 ? this.context.options.dictionary : undefined;
       const codec = this.codecs.length < MOST_COMPRESSORS && (await codecOf(this.head, this.name, dictionary));
-      if (!codec) return;
+      if (!codec) return formatOf(this.head, this.name);
       Object.assign(this.context.facts, await codec.describe?.(this.source));
       this.#add(codec, dictionary);
     }
@@ -54,8 +61,8 @@ export class Layers {
   /** For a lone file, whose scan has nothing else to find. Returns whether the stream's own map took its place. */
   async tryCarriedMap(sidecars: Sidecars): Promise<boolean> {
     const [codec, ...inner] = this.codecs;
-    const table =
-      codec && inner.length === 0 && (await readCarriedTable(codec, this.#outermost, sidecars, this.context.spool));
+    const isBare = inner.length === 0 && this.starts.every((start) => start === 0);
+    const table = codec && isBare && (await readCarriedTable(codec, this.#outermost, sidecars, this.context.spool));
     if (table) this.tables[0] = table;
     return Boolean(table);
   }
@@ -67,6 +74,15 @@ export class Layers {
 
   async close(): Promise<void> {
     for (const stream of this.#streams.toReversed()) await stream.close();
+  }
+
+  async #openEnvelope(): Promise<void> {
+    const opened = await envelopeOf(this.head)?.open(this.source);
+    this.starts.push(opened?.start ?? 0);
+    if (!opened) return;
+    Object.assign(this.context.facts, opened.facts);
+    this.source = after(this.source, opened.start);
+    this.head = await readUpTo(this.source, 0, HEAD_SIZE);
   }
 
   #add(codec: Codec, parameters?: Uint8Array): void {

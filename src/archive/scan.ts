@@ -5,7 +5,7 @@ import type { Contents } from "../index-file/contents.js";
 import type { Fingerprint } from "../index-file/fingerprint.js";
 import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
-import { formatOf, notAnArchive, searchForFormat } from "./detect.js";
+import { notAnArchive, searchForFormat } from "./detect.js";
 import { Findings } from "./findings.js";
 import { Layers } from "./layers.js";
 import { limitsOf, type LoadOptions, progressReporter, treeOptionsOf } from "./options.js";
@@ -24,10 +24,9 @@ export async function scan(
   const facts: Facts = {};
   const layers = new Layers(origin.source, origin.name, { options, limits, spool, findings, facts, report });
   try {
-    await layers.peel();
-    const { source, head, name } = layers;
+    let format = await layers.peel();
+    const { source, head } = layers;
     const isCompressed = layers.codecs.length > 0;
-    let format = formatOf(head, name);
     const mayUseMap = !format && !options.isThorough && !options.salvage && options.spacing === undefined;
     const isMapped = mayUseMap && (await layers.tryCarriedMap(sidecarsOf(origin)));
     if (!isMapped) format ??= await layers.finish().then(() => searchForFormat(source));
@@ -45,6 +44,7 @@ export async function scan(
       password,
       keepSecret: () => (isSecret = true),
       sidecars: sidecarsOf(origin),
+      isCompressed,
       maySalvage: options.salvage ?? false,
       isDamaged: () => findings.isSalvaged,
       add: (entry) => builder.add(entry),
@@ -66,6 +66,7 @@ export async function scan(
       origin: { path: origin.location, mtime: origin.stats?.mtimeNs.toString() },
       options: treeOptions,
       codecs: layers.codecs.map((codec) => codec.name),
+      starts: layers.starts,
       format: format?.name,
       facts,
       notes,

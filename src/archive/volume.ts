@@ -12,7 +12,7 @@ import { readInPlace } from "../format/in-place.js";
 import { withHoles } from "../format/sparse.js";
 import type { Contents } from "../index-file/contents.js";
 import { Scratch } from "../source/scratch.js";
-import type { ByteSource } from "../source/source.js";
+import { after, type ByteSource } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
 import { type Attributes, type Totals, Tree } from "../tree/tree.js";
@@ -81,18 +81,18 @@ export class Volume implements Filesystem {
     options: OpenOptions,
     { spool, password, own }: Supplies,
   ): Promise<Volume> {
-    const { facts, notes, codecs, spacing, format: formatName } = contents.summary;
+    const { facts, notes, codecs, starts, spacing, format: formatName } = contents.summary;
     const limits = limitsOf(options);
     const explain = explainer(options, origin.label);
     const format = formatName === undefined ? undefined : named(FORMATS, formatName);
-    let { source } = origin;
+    let source = after(origin.source, starts?.[0]);
     for (const [index, table] of contents.layers.entries()) {
       const method = { ...named(CODECS, codecs[index]!), parameters: index === 0 ? options.dictionary : undefined };
       const stream = new DecodedStream({ input: source, method, limits, explain }, table);
       const scratch = method.spacing === Infinity && !origin.isSecret ? new Scratch(stream, limits) : undefined;
       if (scratch) own(scratch);
       own(stream);
-      source = scratch ?? stream;
+      source = after(scratch ?? stream, starts?.[index + 1]);
     }
     const streams = new MemberStreams(contents.members, { limits, explain, spool, spacing });
     own(streams);

@@ -25,9 +25,11 @@ export interface ScanContext {
   keepSecret(): void;
   /** Reads another program's index beside the archive. */
   sidecars: Sidecars;
+  /** The source is being decoded, so a read far ahead costs all that lies before it. */
+  isCompressed: boolean;
   maySalvage: boolean;
   isDamaged(): boolean;
-  add(entry: Entry): void;
+  add: (entry: Entry) => void;
   /** Kept in the index and repeated on every open. */
   warn(message: string): void;
   /** Throws, unless the user asked to salvage: then the scan should go on with what it can. */
@@ -79,11 +81,21 @@ export interface Packing {
 
 export type MemberReader = (member: Member) => ByteSource | Promise<ByteSource>;
 
+/** A header before an ordinary archive or compressed stream. It is peeled off as a compressor is. */
+export interface Envelope {
+  name: string;
+  recognise(head: Buffer): boolean;
+  /** `start` is where its payload begins. */
+  open(source: ByteSource): Promise<{ start: number; facts: Facts }>;
+}
+
 /** A container. Its source is already decompressed, and has an infinite size until it has been read to its end. */
 export interface Format {
   name: string;
   /** Reading a member whole checks it, so `verify` must. */
   hasChecksums?: boolean;
+  /** For a format that begins with a member's bytes, which could pass for anything. Asked before the head is read. */
+  claims?(source: ByteSource, suffix: string): Promise<boolean>;
   /** Whether the first bytes of a file announce this format. `suffix` is in lower case, with the dot. */
   recognise(head: Buffer, suffix: string): boolean;
   /** For formats that may follow other bytes, such as a program that extracts them. Tried when no head is known. */

@@ -1,9 +1,18 @@
 import { sevenZip } from "./7z/7z.js";
-import type { Format } from "./format.js";
+import { ar } from "./ar.js";
+import { cpio } from "./cpio.js";
+import type { Envelope, Format } from "./format.js";
+import { iso } from "./iso/iso.js";
+import { kar } from "./kar.js";
 import { cab, lha, xar } from "./libarchive/foreign.js";
 import { rar } from "./libarchive/rar.js";
+import { raa } from "./raa/raa.js";
+import { rpm } from "./rpm.js";
+import { siva } from "./siva.js";
 import { tar } from "./tar/tar.js";
 import { zip } from "./zip/zip.js";
 
 /** Every container, in the order in which they are tried. */
-export const FORMATS: readonly Format[] = [tar, sevenZip, zip, rar, cab, xar, lha];
+export const FORMATS: readonly Format[] = [siva, tar, sevenZip, zip, ar, cpio, kar, raa, rar, cab, xar, lha, iso];
+
+export const ENVELOPES: readonly Envelope[] = [rpm];

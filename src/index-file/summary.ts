@@ -12,6 +12,8 @@ export interface Summary {
   options: TreeOptions;
   /** The compressors, outermost first. */
   codecs: string[];
+  /** The bytes of envelope before each compressor's stream, and last before the archive. */
+  starts?: number[];
   /** None for a lone compressed file. */
   format?: string;
   facts: Facts;
@@ -50,6 +52,7 @@ const isSummary = shaped<Summary>({
     dictionary: optional(isCount),
   }),
   codecs: listOf(isString),
+  starts: optional(listOf((start) => isCount(start) && Number.isSafeInteger(start))),
   format: optional(isString),
   facts: isFacts,
   notes: isFacts,

@@ -46,3 +46,20 @@ export async function readUpTo(source: ByteSource, offset: number, length: numbe
   const bytes = Buffer.allocUnsafe(Math.max(Math.min(length, source.size - offset), 0));
   return bytes.length > 0 ? bytes.subarray(0, await source.readAt(bytes, offset)) : bytes;
 }
+
+/** All that follows the first `start` bytes, however much that proves to be. */
+export function after(parent: ByteSource, start = 0): ByteSource {
+  if (start === 0) return parent;
+  return {
+    get size() {
+      return Math.max(parent.size - start, 0);
+    },
+    readAt: (into, offset) => parent.readAt(into, start + offset),
+  };
+}
+
+/** A stream learns its size at its end. */
+export async function sizeOf(source: ByteSource): Promise<number> {
+  if (source.size === Infinity) await source.readAt(Buffer.alloc(1), 2 ** 52);
+  return source.size;
+}

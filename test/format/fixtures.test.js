@@ -31,6 +31,7 @@ test.each([
   ["sample.zip", MANIFEST.map(asInZip)],
   ["sample.tar", WITHOUT_DATA],
   ["bsdtar.tar.gz", WITHOUT_DATA],
+  ["small.cpio", WITHOUT_DATA],
   ...(hasAddon() ? NEED_ADDON.map((name) => [name, WITHOUT_DATA]) : []),
 ])("%s holds what the manifest says, by a scan and by its index", async (name, manifest) => {
   for (const scanned of [true, false]) {
@@ -38,6 +39,14 @@ test.each([
     expect(archive.info().index.scanned).toBe(scanned);
     expect(await manifestOf(archive)).toEqual(manifest);
     expect(warnings).toEqual([]);
+  }
+});
+
+test.each(["small.rpm", "small.iso.gz"])("%s holds the same in an order of its own", async (name) => {
+  for (const scanned of [true, false]) {
+    const { archive, warnings } = await opened(fixture(name));
+    const rows = (await manifestOf(archive)).sort((a, b) => (a.path < b.path ? -1 : 1));
+    expect([archive.info().index.scanned, rows, warnings]).toEqual([scanned, WITHOUT_DATA, []]);
   }
 });
 

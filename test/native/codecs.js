@@ -1,7 +1,7 @@
 /** One row for each codec in native/codec/codecs.c. Every row is round-tripped, truncated and fuzzed. */
 import { execFileSync } from "node:child_process";
 import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
-import { s2Of } from "../support/s2.js";
+import { blockOf, s2Of } from "../support/s2.js";
 
 const tool = (command, ...args) => {
   return (input) => execFileSync(command, args, { input, maxBuffer: 1 << 28, stdio: "pipe" });
@@ -165,6 +165,7 @@ export const CODECS = [
     traits: ["blocks", "endless"],
     encoders: { S2: s2Of, Snappy: (plain) => s2Of(plain, { isS2: false }), "10 streams": inMembers(10, s2Of) },
   },
+  { name: "snappy_block", traits: ["sequential"], encoders: { Snappy: blockOf } },
   {
     name: "lzw",
     traits: ["sequential", "endless"],

@@ -4,7 +4,7 @@ import { RecordReader } from "../../base/records.js";
 import { KiB, MiB } from "../../base/sizes.js";
 import { Cursor } from "../../source/cursor.js";
 import { type ByteSource, readUpTo } from "../../source/source.js";
-import type { Codec, Piece, Sidecars } from "../codec.js";
+import type { Codec, Method, Piece, Sidecars } from "../codec.js";
 
 const CHUNK = { compressed: 0, stored: 1, firstSkippable: 0x80, header: 4, checksum: 4 };
 const INDEX = { signature: "s2idx\0", trailer: "\0xdi2s", frame: 10, largest: 2 * MiB };
@@ -68,3 +68,6 @@ const framed = (name: string, identifier: string, suffixes: string[]): Codec => 
 
 export const s2 = framed("s2", "S2sTwO", [".s2"]);
 export const snappy = framed("snappy", "sNaPpY", [".sz", ".snappy"]);
+
+/** One block with no frame, as an archive may hold it. It decodes whole. */
+export const snappyBlock: Method = { decoder: "snappy_block", spacing: Infinity, share: 0 };

@@ -12,6 +12,7 @@ import type { Format, ScanContext } from "../format.js";
 import { describeInPlace, readInPlace } from "../in-place.js";
 import { EntryMaker, type Extensions } from "./entry.js";
 import { BLOCK, HEADER, isHeader, numberAt } from "./header.js";
+import { FetchingAhead } from "./hints.js";
 import { parseRecords, type Records } from "./pax.js";
 import { extentsOf, isPaxSparse, readOldMap, readPaxMap } from "./sparse.js";
 
@@ -179,16 +180,21 @@ export const tar: Format = {
   async scan(source, context) {
     const { encoding } = context.options;
     const maker = new EntryMaker(encoding ? await recoderFor(encoding) : undefined);
-    const scanner = new Scanner(source, context, maker);
-    for (let isOver = false; !isOver;) {
-      isOver = await scanner.run().then(
-        () => true,
-        async (error: unknown) => {
-          if (!isDamage(error)) throw error;
-          context.damage(error);
-          return !(await scanner.findNextHeader());
-        },
-      );
+    const hinted = context.isCompressed ? undefined : await FetchingAhead.of(source, context);
+    const scanner = new Scanner(hinted ?? source, context, maker);
+    try {
+      for (let isOver = false; !isOver;) {
+        isOver = await scanner.run().then(
+          () => true,
+          async (error: unknown) => {
+            if (!isDamage(error)) throw error;
+            context.damage(error);
+            return !(await scanner.findNextHeader());
+          },
+        );
+      }
+    } finally {
+      await hinted?.close();
     }
   },
 };
