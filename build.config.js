@@ -16,12 +16,14 @@ await build({
 // The command is one CommonJS script, which src/cli/launch.ts runs from V8's cache. It takes in the two packages that
 // every run needs.
 const BUNDLED = ["commander", "lru-cache"];
-const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+const { dependencies, optionalDependencies, peerDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 await build({
   ...common,
   entryPoints: { seekfs: "src/cli/launch.ts", program: "src/cli/main.ts" },
   outExtension: { ".js": ".cjs" },
-  external: Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => !BUNDLED.includes(name)),
+  external: Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies }).filter(
+    (name) => !BUNDLED.includes(name),
+  ),
   format: "cjs",
   supported: { "dynamic-import": false },
   define: { "import.meta.url": "__fileUrl" },

@@ -18,6 +18,8 @@ export interface Session {
   location?: string;
   isClosed: boolean;
   info(): ArchiveInfo;
+  /** Leaves a path of the host out of any folder that is a source. */
+  hide(path: string): void;
   close(): Promise<void>;
 }
 

@@ -6,6 +6,7 @@ import { readExactly } from "../source/source.js";
 import type { Range } from "../tree/table.js";
 import type { Attributes, Totals } from "../tree/tree.js";
 import { systemError } from "../base/errors.js";
+import type { Origin } from "./origin.js";
 
 export type Awaitable<T> = T | Promise<T>;
 
@@ -32,6 +33,11 @@ export interface Filesystem {
   /** Its errors name the archive and the member. */
   content(node: number): Awaitable<ByteSource>;
   stored(node: number): Awaitable<Stored | undefined>;
+  /** A file as an archive of its own. */
+  origin(node: number): Awaitable<Origin>;
+  /** Whether a node that came from a listing has its final attributes. One from `lookup` always has. */
+  isSettled?(node: number): boolean;
+  settle?(node: number): Promise<void> | undefined;
 }
 
 export const ROOT = 0;

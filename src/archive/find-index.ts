@@ -1,4 +1,5 @@
 /** Looks for an archive's index: where the user says, then beside the archive, then in the cache. */
+import { isRemote } from "../base/address.js";
 import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { printable } from "../base/text.js";
 import { cachePathFor, INDEX_SUFFIX, noteUse } from "../index-file/cache.js";
@@ -7,7 +8,7 @@ import { type Contents, readContents, readSummary } from "../index-file/contents
 import { type Fingerprint, isSameContent } from "../index-file/fingerprint.js";
 import type { Summary } from "../index-file/summary.js";
 import { type LoadOptions, type OpenOptions, treeOptionsOf } from "./options.js";
-import { openOrigin, type Origin } from "./origin.js";
+import { labelOf, openOrigin, type Origin } from "./origin.js";
 
 /** Where an archive's index came from. After a scan it is `cache`, or `memory` if it could not be saved. */
 export type IndexPlace = "named" | "sidecar" | "cache" | "memory";
@@ -43,6 +44,16 @@ function checkOptions(summary: Summary, options: OpenOptions): void {
   if (options.spacing !== undefined && summary.spacing !== options.spacing) throw misfit("has another spacing", remedy);
 }
 
+/** Headers are for the archive's server, if it has one. */
+function sharesServer({ label }: Origin, index: string): boolean {
+  const serverOf = (address: string) => URL.canParse(address) && new URL(address).origin;
+  return !isRemote(label) || serverOf(label) === serverOf(index);
+}
+
+/** S3 answers 403 for a key that is missing, and so does any server for another object's signature. */
+const isAbsence = (error: unknown, { label }: Origin) =>
+  codeOf(error) === "ENOENT" || (codeOf(error) === "EACCES" && isRemote(label));
+
 export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: LoadOptions) {
   const load = async (place: IndexPlace, file: Origin): Promise<FoundIndex> => {
     try {
@@ -63,19 +74,23 @@ export async function findIndex(archive: Origin, fingerprint: Fingerprint, optio
   const { index } = options;
   if (index === false) return undefined;
   try {
-    if (index !== undefined) return await load("named", await openOrigin(index));
+    if (index !== undefined)
+      return await load(
+        "named",
+        await openOrigin(index, { ...options, headers: sharesServer(archive, index) ? options.headers : undefined }),
+      );
   } catch (error) {
-    throw placed(error, { archive: index, remedy: "Make an index with `seekfs index -o FILE`" });
+    throw placed(error, { archive: index && labelOf(index), remedy: "Make an index with `seekfs index -o FILE`" });
   }
   try {
     if (archive.beside) return await load("sidecar", await archive.beside(INDEX_SUFFIX));
   } catch (error) {
-    if (error instanceof SeekfsError && codeOf(error) !== "ENOENT")
+    if (error instanceof SeekfsError && !isAbsence(error, archive))
       options.onWarning?.(`${printable(archive.label + INDEX_SUFFIX)} is not used: ${error.problem}`);
   }
   if (!archive.location) return undefined;
   try {
-    const path = cachePathFor(fingerprint, treeOptionsOf(options), archive.stats);
+    const path = cachePathFor(fingerprint, treeOptionsOf(options), archive.identity);
     const found = await load("cache", await openOrigin(path));
     noteUse(path);
     return found;

@@ -1,6 +1,7 @@
 import { hasAddon } from "../base/addon.js";
 import type { Facts } from "../codec/codec.js";
 import { CODECS } from "../codec/codecs.js";
+import type { Totals } from "../tree/tree.js";
 import type { IndexInfo, Loaded } from "./load.js";
 
 export interface ArchiveInfo {
@@ -61,6 +62,32 @@ export function infoOf(loaded: Loaded): ArchiveInfo {
     ),
     facts: { ...summary.facts },
     warnings: [...summary.warnings],
+    native: hasAddon(),
+  };
+}
+
+/** Of a folder, or of several archives together. */
+export function combinedInfo(
+  archive: string,
+  format: string,
+  { entries, folders, bytes }: Totals,
+  parts: ArchiveInfo[],
+): ArchiveInfo {
+  const sum = (key: "size" | "checkpoints" | "scratchSize") => parts.reduce((total, part) => total + part[key], 0);
+  return {
+    archive,
+    format,
+    compressors: [],
+    entries,
+    folders,
+    size: sum("size"),
+    contentSize: bytes,
+    index: { place: "memory", scanned: parts.some((part) => part.index.scanned) },
+    checkpoints: sum("checkpoints"),
+    longestDecode: Math.max(0, ...parts.map((part) => part.longestDecode)),
+    scratchSize: sum("scratchSize"),
+    facts: {},
+    warnings: parts.flatMap((part) => part.warnings),
     native: hasAddon(),
   };
 }

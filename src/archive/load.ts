@@ -37,7 +37,7 @@ async function trySaving(
 ): Promise<Omit<IndexInfo, "scanned">> {
   const { fingerprint, options: treeOptions } = contents.summary;
   try {
-    const path = cachePathFor(fingerprint, treeOptions, origin.stats);
+    const path = cachePathFor(fingerprint, treeOptions, origin.identity);
     return { place: "cache", path, size: await saveToCache(contents, path) };
   } catch (error) {
     const cause = placed(error, {});
@@ -54,8 +54,11 @@ export async function load(origin: Origin, options: LoadOptions, mayCache = opti
   const close = async () => {
     for (const resource of held.splice(0).reverse()) await resource.close();
   };
+  // A server may keep a read waiting, and only closing ends that.
+  const interrupt = () => void (origin.isCostly && origin.close());
+  options.signal?.addEventListener("abort", interrupt);
   try {
-    const fingerprint = await fingerprintOf(origin.source);
+    const fingerprint = await fingerprintOf(origin.source, origin.isCostly);
     const found = await findIndex(origin, fingerprint, options);
     if (found) held.push(found.file);
     const plan = found ? `using the index ${printable(found.file.label)}` : "scanning, as no saved index fits";
@@ -78,7 +81,9 @@ export async function load(origin: Origin, options: LoadOptions, mayCache = opti
     const index: IndexInfo = found
       ? { place: found.place, path: found.file.location, size: found.file.source.size, scanned: false }
       : {
-          ...(mayCache && origin.location && !contents.isSecret ? await save() : { place: "memory" }),
+          ...(mayCache && origin.location && !contents.isSecret && !origin.isSecret
+            ? await save()
+            : { place: "memory" }),
           scanned: !contents.layers[0]?.isCarried,
         };
     isGrown = () => mayCache && index.place === "cache" && volume.members.hasGrown;
@@ -86,9 +91,12 @@ export async function load(origin: Origin, options: LoadOptions, mayCache = opti
     return { origin, contents, volume, index, close };
   } catch (error) {
     await close();
+    options.signal?.throwIfAborted();
     if (!origin.nextPiece || codeOf(error) !== "ERR_TRUNCATED") throw error;
     throw truncated(`the archive is truncated: the piece ${quote(origin.nextPiece)} seems to be missing`, {
       remedy: "Put every piece in one folder, or pass --salvage to read what is there",
     });
+  } finally {
+    options.signal?.removeEventListener("abort", interrupt);
   }
 }

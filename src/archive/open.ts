@@ -1,34 +1,144 @@
+import { statSync } from "node:fs";
+import { isRemote } from "../base/address.js";
 import { fallbackWarning, loadAddon } from "../base/addon.js";
-import { placed } from "../base/errors.js";
+import { misuse, placed } from "../base/errors.js";
 import { claimResources } from "../codec/resources.js";
-import { Archive } from "./archive.js";
-import { ROOT } from "./filesystem.js";
-import { infoOf } from "./info.js";
+import type { Closable } from "../source/source.js";
+import { Archive, type Session } from "./archive.js";
+import { ROOT, type View } from "./filesystem.js";
+import { type ArchiveInfo, combinedInfo, infoOf } from "./info.js";
 import { load, type Loaded } from "./load.js";
 import { checkOptions, type LoadOptions, type OpenOptions } from "./options.js";
 import { type Input, labelOf, openOrigin } from "./origin.js";
+import { unionOf } from "./union.js";
 
-/** `load`, with the threads and the cache that it needs. */
-export async function loadInput(input: Input, options: LoadOptions, mayCache?: boolean): Promise<Loaded> {
+/** Returns the function that gives the threads and the cache back. */
+async function prepare(options: OpenOptions): Promise<() => void> {
   checkOptions(options);
   options.signal?.throwIfAborted();
   await loadAddon();
   const warning = fallbackWarning();
   if (warning) options.onWarning?.(warning);
-  const release = claimResources(options);
+  return claimResources(options);
+}
+
+async function loadOne(input: Input, options: LoadOptions, mayCache?: boolean): Promise<Loaded> {
   try {
-    const loaded = await load(await openOrigin(input, options.name), options, mayCache);
-    return { ...loaded, close: () => loaded.close().finally(release) };
+    return await load(await openOrigin(input, options), options, mayCache);
   } catch (error) {
-    release();
     throw placed(error, { archive: labelOf(input, options.name) });
   }
 }
 
-/** Opens an archive. The first time, this scans it and saves an index; from then on it reads only the index. */
-export async function open(input: Input, options: OpenOptions = {}): Promise<Archive> {
-  const loaded = await loadInput(input, options);
-  const { label, location } = loaded.origin;
-  const session = { label, location, isClosed: false, info: () => infoOf(loaded), close: () => loaded.close() };
-  return new Archive({ filesystem: loaded.volume, root: ROOT }, session, true);
+/** One archive, with the threads and the cache that it needs. */
+export async function loadInput(input: Input, options: LoadOptions, mayCache?: boolean): Promise<Loaded> {
+  const release = await prepare(options);
+  try {
+    const loaded = await loadOne(input, options, mayCache);
+    return { ...loaded, close: () => loaded.close().finally(release) };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+interface Part extends Closable, Pick<Session, "label" | "location"> {
+  view: View;
+  info(): ArchiveInfo;
+  hide?(path: string): void;
+}
+
+function isFolder(input: Input): boolean {
+  try {
+    return (
+      (typeof input === "string" || input instanceof URL) && !isRemote(input) && statSync(labelOf(input)).isDirectory()
+    );
+  } catch {
+    return false; // Opening it as a file will say why.
+  }
+}
+
+async function openPart(input: Input, options: OpenOptions): Promise<Part> {
+  const label = labelOf(input, options.name);
+  if (isFolder(input)) {
+    const folder = new (await import("./folder.js")).Folder(label);
+    const info = () => combinedInfo(label, "folder", folder.totals, []);
+    return {
+      label,
+      location: folder.location,
+      view: { filesystem: folder, root: ROOT },
+      info,
+      hide: (path) => folder.hide(path),
+      close: () => folder.close(),
+    };
+  }
+  const loaded = await loadOne(input, options);
+  return {
+    label,
+    location: loaded.origin.location,
+    view: { filesystem: loaded.volume, root: ROOT },
+    info: () => infoOf(loaded),
+    close: () => loaded.close(),
+  };
+}
+
+/** Opens an archive or a folder, or several as a union in which the later wins. The first time, this scans an archive
+ * and saves an index; from then on it reads only the index. */
+export async function open(input: Input | readonly Input[], given: OpenOptions = {}): Promise<Archive> {
+  const inputs = Array.isArray(input) ? (input as Input[]) : [input as Input];
+  if (inputs.length === 0) throw misuse("name at least one archive");
+  if (inputs.length > 1 && given.index)
+    throw misuse("a named index serves one archive", "Put each index beside its archive");
+  const { password } = given;
+  let asked: ReturnType<Extract<typeof password, () => unknown>>;
+  const options = typeof password === "function" ? { ...given, password: () => (asked ??= password()) } : given;
+
+  const release = await prepare(options);
+  const parts: Part[] = [];
+  const held: Closable[] = [];
+  const close = async () => {
+    try {
+      for (const resource of [...held, ...parts]) await resource.close();
+    } finally {
+      release();
+    }
+  };
+  try {
+    for (const one of inputs) parts.push(await openPart(one, options));
+    let view = unionOf(parts.map((part) => part.view));
+    if (options.nested) {
+      const inner = {
+        ...options,
+        index: options.index === false ? options.index : undefined,
+        name: undefined,
+        dictionary: undefined,
+        signal: undefined,
+      };
+      const nested = new (await import("./nested.js")).Nested(view.filesystem, inner);
+      held.push(nested);
+      view = { ...view, filesystem: nested };
+    }
+    const label = parts.map((part) => part.label).join(" + ");
+    const { totals } = view.filesystem;
+    const session: Session = {
+      label,
+      location: parts.map((part) => part.location ?? part.label).join(":"),
+      isClosed: false,
+      info: () =>
+        parts.length === 1
+          ? parts[0]!.info()
+          : combinedInfo(
+              label,
+              "union",
+              totals,
+              parts.map((part) => part.info()),
+            ),
+      hide: (path) => parts.forEach((part) => part.hide?.(path)),
+      close,
+    };
+    return new Archive(view, session, true);
+  } catch (error) {
+    await close();
+    throw placed(error, {});
+  }
 }

@@ -14,7 +14,7 @@ export interface Progress {
 }
 
 export interface OpenOptions {
-  /** An index file to use, or `false` to scan afresh and save nothing. */
+  /** The path or URL of an index to use, or `false` to scan afresh and save nothing. */
   index?: string | false;
   /** Bytes for decoded data. The process has one cache, as large as the most that an open archive asks for. */
   cacheSize?: number;
@@ -26,6 +26,12 @@ export interface OpenOptions {
   password?: PasswordOption;
   /** Serve what can be read of a damaged or truncated archive, instead of refusing it. */
   salvage?: boolean;
+  /** Show each archive inside as a folder, and each compressed file as its content. */
+  nested?: boolean;
+  /** For HTTP. They go only to the server that the URL names. */
+  headers?: Record<string, string>;
+  /** How many milliseconds a server may stay silent before the request is tried again. The default is 30,000. */
+  timeout?: number;
   /** Read on past a tar's end marker, as for tars that were joined with `cat`. */
   ignoreZeros?: boolean;
   /** A preset dictionary, which may be empty. The input is then taken for zlib or, failing that, raw deflate. */
@@ -70,6 +76,7 @@ export function checkCount(name: string, value: number | undefined, least = 0): 
 export function checkOptions(options: OpenOptions): void {
   checkCount("cacheSize", options.cacheSize);
   checkCount("threads", options.threads, 1);
+  checkCount("timeout", options.timeout, 1);
   checkCount("spacing", options.spacing, 1);
   for (const [name, limit] of Object.entries({ ...limitsOf(options) }))
     if (limit !== Infinity) checkCount(`limits.${name}`, limit);

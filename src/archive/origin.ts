@@ -2,14 +2,17 @@
 import type { BigIntStats } from "node:fs";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { isRemote, withoutSecrets } from "../base/address.js";
 import { ignore } from "../base/async.js";
 import { misuse, unsupported } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import type { Sidecars } from "../codec/codec.js";
+import { fromNanoseconds, type Time } from "../format/entry.js";
 import { type FileSource, openFile } from "../source/file.js";
 import { Joined } from "../source/joined.js";
 import { type ByteSource, inMemory, readUpTo } from "../source/source.js";
-import { findPieces, type Pieces } from "./pieces.js";
+import type { OpenOptions } from "./options.js";
+import { findPieces } from "./pieces.js";
 
 /** A path, a URL, the bytes themselves, or anything that can read at an offset. */
 export type Input = string | URL | Uint8Array | ByteSource;
@@ -20,9 +23,15 @@ export interface Origin {
   /** Its file name. */
   name: string;
   source: ByteSource;
-  /** An absolute path, if it has one. Only then is its index looked for and saved. */
+  /** An absolute path or an address, if it has one. Only then is its index looked for and saved. */
   location?: string;
+  /** Tells it from other archives whose samples agree. */
+  identity?: string;
+  mtime?: Time;
+  /** Of a local file. */
   stats?: BigIntStats;
+  /** Each read takes a request, or a decoder. */
+  isCostly?: boolean;
   /** Its bytes were decrypted, so none of them may reach a disk. */
   isSecret?: boolean;
   /** Of a split archive: the name that one more piece would have. */
@@ -32,10 +41,13 @@ export interface Origin {
   close(): Promise<void>;
 }
 
+export type OriginOptions = Pick<OpenOptions, "name" | "headers" | "timeout" | "signal">;
+
 const pathOf = (input: string | URL) => (String(input).startsWith("file://") ? fileURLToPath(input) : String(input));
 
 export function labelOf(input: Input, name = "data"): string {
-  return typeof input === "string" || input instanceof URL ? pathOf(input) : name;
+  if (typeof input !== "string" && !(input instanceof URL)) return name;
+  return isRemote(input) ? withoutSecrets(String(input)) : pathOf(input);
 }
 
 function isSource(input: unknown): input is ByteSource {
@@ -43,33 +55,47 @@ function isSource(input: unknown): input is ByteSource {
   return Number.isSafeInteger(size) && size >= 0 && typeof readAt === "function";
 }
 
-function openLocal(label: string, name?: string, pieces?: Pieces): Origin {
-  const files: FileSource[] = [];
-  const close = async () => void (await Promise.all(files.map((file) => file.close())));
-  try {
-    for (const path of pieces?.paths ?? [label]) files.push(openFile(path));
-  } catch (error) {
-    void close();
-    throw error;
-  }
+/** Takes over the files, which are the pieces of one archive. */
+export function localOrigin(label: string, files: FileSource[]): Origin {
   const newest = files.reduce((a, b) => ((b.stats?.mtimeNs ?? 0n) > (a.stats?.mtimeNs ?? 0n) ? b : a));
+  const { stats } = newest;
   return {
     label,
-    name: name ?? basename(pieces?.whole ?? label),
+    name: basename(label),
     source: files.length > 1 ? new Joined(files) : newest,
     location: resolve(label),
-    stats: newest.stats,
-    nextPiece: pieces && basename(pieces.next),
-    beside: async (suffix) => Promise.resolve(openLocal(label + suffix)),
-    close,
+    identity: stats?.ino.toString(),
+    mtime: stats && fromNanoseconds(stats.mtimeNs),
+    stats,
+    beside: async (suffix) => Promise.resolve(localOrigin(label + suffix, [openFile(label + suffix)])),
+    close: async () => void (await Promise.all(files.map((file) => file.close()))),
   };
 }
 
-export async function openOrigin(input: Input, name?: string): Promise<Origin> {
-  const label = labelOf(input, name);
-  if (input instanceof URL && input.protocol !== "file:")
-    throw unsupported(`${input.protocol} URLs are not supported`, { remedy: "Save the archive to a file first" });
-  if (typeof input === "string" || input instanceof URL) return openLocal(label, name, findPieces(label));
+function openLocal(label: string, name?: string): Origin {
+  const pieces = findPieces(label);
+  const files: FileSource[] = [];
+  try {
+    for (const path of pieces?.paths ?? [label]) files.push(openFile(path));
+  } catch (error) {
+    for (const file of files) void file.close();
+    throw error;
+  }
+  return {
+    ...localOrigin(label, files),
+    name: name ?? basename(pieces?.whole ?? label),
+    nextPiece: pieces && basename(pieces.next),
+  };
+}
+
+export async function openOrigin(input: Input, options: OriginOptions = {}): Promise<Origin> {
+  const label = labelOf(input, options.name);
+  if (typeof input === "string" || input instanceof URL) {
+    if (isRemote(input)) return (await import("./remote-origin.js")).openRemote(String(input), options);
+    const scheme = /^(?!file:)[a-z][a-z\d+]+:(?=\/\/)/i.exec(String(input))?.[0];
+    if (scheme) throw unsupported(`${scheme} URLs are not supported`, { remedy: "Save the archive to a file first" });
+    return openLocal(label, options.name);
+  }
   const source = input instanceof Uint8Array ? inMemory(input) : input;
   if (!isSource(source)) throw misuse("an archive must be a path, a URL, a Uint8Array or a ByteSource");
   return Promise.resolve({ label, name: basename(label), source, close: () => Promise.resolve() });

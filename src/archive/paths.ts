@@ -40,6 +40,7 @@ async function lookUpEquivalent(filesystem: Filesystem, folder: number, name: Bu
     if (memory.toString("utf8", start, end).normalize() === wanted)
       found.push({ node: listing.node(index), name: memory.subarray(start, end) });
   }
+  if (found.length === 1) await filesystem.settle?.(found[0]!.node);
   return found.length === 1 ? found[0] : undefined;
 }
 

@@ -5,6 +5,7 @@ import type { ByteSource } from "../source/source.js";
 import type { Range } from "../tree/table.js";
 import type { Attributes, Totals } from "../tree/tree.js";
 import type { Awaitable, Filesystem, Listing, View } from "./filesystem.js";
+import type { Origin } from "./origin.js";
 import { isFolder } from "./walk.js";
 
 /** A folder that several trees have. It goes by the number of the last. */
@@ -51,6 +52,18 @@ class Union implements Filesystem {
 
   stored(node: number): Awaitable<Stored | undefined> {
     return this.#layerOf(node).stored(this.#inner(node));
+  }
+
+  origin(node: number): Awaitable<Origin> {
+    return this.#layerOf(node).origin(this.#inner(node));
+  }
+
+  isSettled(node: number): boolean {
+    return this.#layerOf(node).isSettled?.(this.#inner(node)) ?? true;
+  }
+
+  settle(node: number): Promise<void> | undefined {
+    return this.#layerOf(node).settle?.(this.#inner(node));
   }
 
   parent(node: number): number {
@@ -124,6 +137,7 @@ class Union implements Filesystem {
       const listing = await this.#listPart(part);
       for (let index = 0; index < listing.length; index++) {
         const [name, node] = [listing.name(index), listing.node(index)];
+        await this.settle(node);
         const earlier = byName.get(keyOf(name))?.nodes;
         if (earlier && isFolder(this, node) && isFolder(this, earlier[0]!)) earlier.push(node);
         else byName.set(keyOf(name), { name, nodes: [node] });
@@ -155,8 +169,10 @@ export async function stripped({ filesystem, root }: View, count: number): Promi
     const below = [];
     for (const folder of folders) {
       const listing = await filesystem.list(folder);
-      for (let index = 0; index < listing.length; index++)
+      for (let index = 0; index < listing.length; index++) {
+        await filesystem.settle?.(listing.node(index));
         if (isFolder(filesystem, listing.node(index))) below.push(listing.node(index));
+      }
     }
     folders = below;
   }

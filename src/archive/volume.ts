@@ -1,11 +1,12 @@
 /** One archive as a filesystem: its tree, over its format, over its compressors. */
+import { basename } from "node:path";
 import { LRUCache } from "lru-cache";
 import { badIndex, placed } from "../base/errors.js";
 import { KiB } from "../base/sizes.js";
 import { CODECS } from "../codec/codecs.js";
 import { MemberStreams } from "../codec/members.js";
 import { DecodedStream } from "../codec/stream.js";
-import { type Details, type Member, type Time, TYPE, wholeSeconds } from "../format/entry.js";
+import { type Member, TYPE, wholeSeconds } from "../format/entry.js";
 import type { Format, MemberReader, Packing, ReadContext, Stored } from "../format/format.js";
 import { FORMATS } from "../format/formats.js";
 import { readInPlace } from "../format/in-place.js";
@@ -15,11 +16,12 @@ import { Scratch } from "../source/scratch.js";
 import { after, type ByteSource } from "../source/source.js";
 import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
-import { type Attributes, type Totals, Tree } from "../tree/tree.js";
+import { type Totals, Tree } from "../tree/tree.js";
 import { withoutSuffix } from "./detect.js";
-import { type Awaitable, type Filesystem, type Listing, ROOT } from "./filesystem.js";
+import { type Awaitable, type Filesystem, ROOT } from "./filesystem.js";
 import { explainer, limitsOf, type OpenOptions } from "./options.js";
 import type { Origin } from "./origin.js";
+import { TreeNames } from "./tree-names.js";
 
 /** A smaller file is read in one go, as a rule. */
 const SMALLEST_REMEMBERED = 4 * KiB;
@@ -32,11 +34,6 @@ function named<Item extends { name: string }>(items: readonly Item[], name: stri
   const item = items.find((item) => item.name === name);
   if (!item) throw badIndex("is for a format that this version of seekfs lacks");
   return item;
-}
-
-function timeOf({ stats }: Origin): Time {
-  const nanoseconds = stats && stats.mtimeNs > 0n ? stats.mtimeNs : 0n;
-  return { seconds: Number(nanoseconds / 1_000_000_000n), nanoseconds: Number(nanoseconds % 1_000_000_000n) };
 }
 
 /** Made at each open, since it follows the archive's name and the index does not. */
@@ -57,20 +54,21 @@ function loneFileTree(origin: Origin, { summary }: Contents, size: number, optio
 const ownPacking = ({ offset, size, packedSize }: Member): Packing | undefined =>
   packedSize === 0 || packedSize === size ? undefined : { key: offset, size };
 
-export class Volume implements Filesystem {
+export class Volume extends TreeNames implements Filesystem {
   readonly totals: Totals;
   /** Large members keep their source between reads, and with it their progress towards a checksum. */
   readonly #recent = new LRUCache<number, Promise<ByteSource>>({ max: 1024 });
 
   private constructor(
-    readonly label: string,
-    readonly tree: Tree,
+    private readonly own: Origin,
+    tree: Tree,
     /** The archive with its compressors taken off. */
     readonly source: ByteSource,
     readonly format: Format | undefined,
     readonly members: MemberStreams,
     private readonly readMember: MemberReader,
   ) {
+    super(tree);
     this.totals = tree.parts.totals;
   }
 
@@ -99,39 +97,19 @@ export class Volume implements Filesystem {
     const context = { facts, notes, limits, password, streams, own, isSecret: Boolean(origin.isSecret) };
     const readMember = await (format?.open ?? readInPlace)(source, context);
     const parts = format ? contents.tree : await loneFileTree(origin, contents, source.size, options);
-    const defaults = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime: timeOf(origin) };
-    return new Volume(origin.label, new Tree(parts, defaults), source, format, streams, readMember);
-  }
-
-  attributes(node: number): Attributes {
-    return this.tree.attributes(node);
-  }
-
-  details(node: number): Details {
-    return this.tree.details(node);
-  }
-
-  parent(node: number): number {
-    return this.tree.parent(node);
-  }
-
-  lookup(folder: number, name: Uint8Array): number | undefined {
-    const node = this.tree.lookup(folder, name);
-    return node === undefined ? undefined : this.tree.identity(node);
-  }
-
-  list(folder: number): Listing {
-    const { tree } = this;
-    return {
-      length: tree.childCount(folder),
-      node: (index) => tree.identity(tree.child(folder, index)),
-      name: (index) => tree.name(tree.child(folder, index)),
-      indexOf: (node) => node - tree.child(folder, 0),
+    const defaults = {
+      uid: process.getuid?.() ?? 0,
+      gid: process.getgid?.() ?? 0,
+      mtime: origin.mtime ?? wholeSeconds(0),
     };
-  }
-
-  listNow(folder: number): Listing {
-    return this.list(folder);
+    return new Volume(
+      { ...origin, isSecret: origin.isSecret ?? facts.encrypted === true },
+      new Tree(parts, defaults),
+      source,
+      format,
+      streams,
+      readMember,
+    );
   }
 
   content(node: number): Promise<ByteSource> {
@@ -151,7 +129,7 @@ export class Volume implements Filesystem {
   /** Without the holes of a sparse file. */
   async storedContent(node: number, member?: Member): Promise<ByteSource> {
     const blame = (error: unknown): never => {
-      throw placed(error, { archive: this.label, member: this.pathOf(node) });
+      throw placed(error, { archive: this.own.label, member: this.pathOf(node) });
     };
     try {
       const stored = await this.readMember(member ?? this.tree.member(node, this.details(node)));
@@ -177,6 +155,22 @@ export class Volume implements Filesystem {
       if (packingOf) seen.add(packing.key);
       yield { ...packing, node };
     }
+  }
+
+  async origin(node: number): Promise<Origin> {
+    const { label, location, identity, mtime, isSecret } = this.own;
+    const path = this.pathOf(node);
+    return {
+      label: `${label}/${path}`,
+      name: basename(path),
+      source: await this.content(node),
+      location: location && `${location}/${path}`,
+      identity: JSON.stringify([identity, mtime, path]),
+      mtime: this.attributes(node).mtime,
+      isCostly: true,
+      isSecret: isSecret === true ? true : undefined,
+      close: () => Promise.resolve(),
+    };
   }
 
   pathOf(node: number): string {

@@ -34,6 +34,7 @@ export async function* below(filesystem: Filesystem, top: Located, depth = Infin
     }
     const node = folder.listing.node(folder.next);
     const path = childPath(folder.path, folder.listing.name(folder.next++));
+    if (filesystem.isSettled?.(node) === false) await filesystem.settle?.(node);
     if (batch.push({ node, path }) === BATCH) {
       yield batch;
       batch = [];

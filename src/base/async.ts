@@ -76,3 +76,8 @@ export async function inParallel<Item>(
   await Promise.all(Array.from({ length: count }, run));
   if (failure) throw failure.error;
 }
+
+/** Unlike Promise.all, waits for the rest after a failure: they may still be writing to the caller's buffer. */
+export async function allEnded(work: Promise<unknown>[]): Promise<void> {
+  for (const result of await Promise.allSettled(work)) if (result.status === "rejected") throw result.reason;
+}

@@ -11,6 +11,8 @@ export interface Limits {
   depth: number;
   /** Bytes in a decoder's window. */
   window: number;
+  /** Archives inside one another. */
+  nesting: number;
   /** Bytes of temporary file, for a stream that has no checkpoints. */
   scratch: number;
 }
@@ -20,6 +22,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   record: 16 * MiB,
   depth: 4096,
   window: 2 * GiB,
+  nesting: 8,
   scratch: 64 * GiB,
 };
 

@@ -1,7 +1,7 @@
 /** Every command: its arguments, flags and examples. Help, the man page and the completions all come from here.
  * A command's code is loaded only when it runs. */
 import { Argument, type Option } from "commander";
-import { count, option, readingOptions, size } from "./flags.js";
+import { count, option, readingOptions, repeated, size } from "./flags.js";
 
 export interface Definition {
   name: string;
@@ -17,19 +17,19 @@ export interface Definition {
   load(): Promise<{ run(...values: never[]): Promise<void> }>;
 }
 
-const archive = () => new Argument("<archive>", "the archive's path");
-
-const repeated = (value: string, previous: string[] | undefined) => [...(previous ?? []), value];
+const archive = () => new Argument("<archive>", "a path, an http(s):// or s3:// URL, or a folder");
 
 export const definitions = (): Definition[] => [
   {
     name: "mount",
     summary: "use an archive as a read-only folder",
     description: "Returns once the mount answers, and serves it in the background.",
-    usage: "[options] <archive> [folder]",
+    usage: "[options] <archive>... [folder]",
     arguments: [
-      archive(),
-      new Argument("[folder]", "where to mount it; without one, a folder is made from its name and removed afterwards"),
+      new Argument(
+        "<archives...>",
+        "one, or several to merge, and then the folder to mount on; after a lone archive, a folder is made from its name and removed afterwards",
+      ),
     ],
     options: [
       option("-f, --foreground", "stay in front until it is unmounted or interrupted"),
@@ -45,6 +45,7 @@ export const definitions = (): Definition[] => [
     examples: [
       ["seekfs mount linux.tar.gz", "on ./linux, which is made for it"],
       ["seekfs mount -o allow_other photos.zip /mnt", "for every user"],
+      ["seekfs mount base.tar.gz patch.zip /mnt", "merged, and the later wins"],
     ],
     load: () => import("./commands/mount.js"),
   },

@@ -8,6 +8,10 @@ export interface ReadingFlags {
   threads?: number;
   encoding?: string;
   salvage?: boolean;
+  nested?: boolean;
+  header?: string[];
+  timeout?: number;
+  maxNesting?: number;
   ignoreZeros?: boolean;
   passwordFile?: string;
   quiet?: boolean;
@@ -30,6 +34,8 @@ export const count = (least: number) => (text: string) => {
   throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
 };
 
+export const repeated = (value: string, previous: string[] | undefined) => [...(previous ?? []), value];
+
 export function option<Value>(
   flags: string,
   description: string,
@@ -41,11 +47,18 @@ export function option<Value>(
 
 export function readingOptions(): Option[] {
   const reading = [
-    option("--index <file>", "use this index"),
+    option("--index <file>", "use this index, from a path or a URL"),
     option("--cache-size <size>", "memory for decoded data (default: 256M)", size),
     option("--threads <count>", "threads that decode (default: one for each core)", count(1)),
     option("--encoding <name>", "code page of the names, such as cp866 or shift_jis"),
     option("--password-file <file>", "its first line is the password (or set SEEKFS_PASSWORD)"),
+    option("--nested", "show archives inside as folders, and compressed files as their content"),
+    option(
+      "-H, --header <header>",
+      "send this to the server, as in 'Authorization: Bearer …', or those in @FILE",
+      repeated,
+    ),
+    option("--timeout <seconds>", "how long a server may stay silent (default: 30)", count(1)),
     option("--salvage", "read what can be read of a damaged archive"),
     option("--ignore-zeros", "read past a tar's end marker"),
     option("-q, --quiet", "show no progress and no warnings"),
@@ -56,6 +69,7 @@ export function readingOptions(): Option[] {
     option("--max-record <size>", "one name or metadata record (default: 16M)", size),
     option("--max-depth <count>", "folders in a path (default: 4096)", count(1)),
     option("--max-window <size>", "a decoder's window (default: 2G)", size),
+    option("--max-nesting <count>", "archives inside one another (default: 8)", count(0)),
     option("--max-scratch <size>", "temporary space for a stream that has no checkpoints (default: 64G)", size),
   ];
   return [...reading.map((one) => one.helpGroup("Reading:")), ...limits.map((one) => one.helpGroup("Limits:"))];

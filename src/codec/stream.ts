@@ -1,5 +1,6 @@
 /** The plain bytes of a compressed stream, at any offset: from the cache, from a run that starts at a checkpoint, or
  * from the scan that is still making the checkpoints. */
+import { allEnded } from "../base/async.js";
 import { MiB } from "../base/sizes.js";
 import { type ByteSource, clipped } from "../source/source.js";
 import { BLOCK_SIZE } from "./block-pool.js";
@@ -99,9 +100,4 @@ export class DecodedStream implements ByteSource {
       }
     }
   }
-}
-
-/** Unlike Promise.all, waits for the rest after a failure: they are still writing to the caller's buffer. */
-async function allEnded(work: Promise<unknown>[]): Promise<void> {
-  for (const result of await Promise.allSettled(work)) if (result.status === "rejected") throw result.reason;
 }

@@ -32,6 +32,11 @@ export interface Time {
 
 export const wholeSeconds = (seconds: number): Time => ({ seconds, nanoseconds: 0 });
 
+export function fromNanoseconds(count: bigint): Time {
+  const nanoseconds = ((count % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n;
+  return { seconds: Number((count - nanoseconds) / 1_000_000_000n), nanoseconds: Number(nanoseconds) };
+}
+
 /** Windows counts tenths of microseconds from 1601. */
 export const fromFileTime = (ticks: bigint): Time => ({
   seconds: Number(ticks / 10_000_000n) - 11_644_473_600,

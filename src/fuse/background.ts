@@ -1,15 +1,17 @@
 /** Starts the process that serves a mount in the background, and relays what it says until the mount answers. */
 import { spawn } from "node:child_process";
+import { isRemote } from "../base/address.js";
 import { SeekfsError } from "../base/errors.js";
 import { inPackage } from "../base/places.js";
 import { logPath } from "./log.js";
 import { type Observer, type Order, type Report, SERVE_ARGUMENT } from "./order.js";
 
 export function serveInBackground(order: Order, observer: Omit<Observer, "onError">): Promise<void> {
+  const needsNetwork = [...order.archives, order.open.index || ""].some(isRemote);
   // The order goes through the channel, so that nothing in it shows among the process's arguments.
   const child = spawn(process.execPath, [inPackage("dist/js/seekfs.cjs"), SERVE_ARGUMENT], {
     // Node takes longer to read extra certificates than to start, and a local file needs none.
-    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, SEEKFS_PASSWORD: undefined },
+    env: { ...process.env, ...(!needsNetwork && { NODE_EXTRA_CA_CERTS: undefined }), SEEKFS_PASSWORD: undefined },
     detached: true,
     serialization: "advanced",
     stdio: ["ignore", "ignore", "ignore", "ipc"],

@@ -79,6 +79,7 @@ export class Mount {
 export async function mount(archive: Archive, folder: string, options: MountOptions = {}): Promise<Mount> {
   const mountPoint = await prepareMountPoint(folder);
   const source = sourceOf(options.source ?? archive.session.location ?? archive.session.label);
+  archive.session.hide(mountPoint);
   const driver = hasAddon() ? kernelDriver : (await import("./portable-driver.js")).portableDriver;
   try {
     return new Mount(mountPoint, await driver(new Presenter(archive.view, options), source, mountPoint, options));

@@ -7,7 +7,7 @@ import type { MountOptions } from "./options.js";
 export const SERVE_ARGUMENT = "--serve-mount";
 
 export interface Order {
-  archive: string;
+  archives: string[];
   folder: string;
   /** Make the folder, and remove it afterwards. */
   makesFolder: boolean;

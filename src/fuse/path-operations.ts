@@ -53,6 +53,8 @@ function shownName(bytes: Buffer): string {
 
 async function childrenOf({ filesystem }: Presenter, folder: number): Promise<[name: string, node: number][]> {
   const listing = await filesystem.list(folder);
+  for (let index = 0; filesystem.settle && index < listing.length; index++)
+    await filesystem.settle(listing.node(index));
   return Array.from({ length: listing.length }, (_, index) => {
     const { memory, start, end } = listing.name(index);
     return [shownName(Buffer.from(memory.subarray(start, end))), listing.node(index)];

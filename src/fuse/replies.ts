@@ -83,7 +83,9 @@ export function listReply(
     let mode: number = TYPE.dir;
     if (index >= 0) {
       node = listing.node(index);
-      mode = isPlus ? writeEntry(view, at - entryLength, presenter, node) : presenter.attributes(node).mode;
+      // With no attributes and no type, the kernel looks the name up if anyone needs them.
+      if (presenter.filesystem.isSettled?.(node) === false) mode = 0;
+      else mode = isPlus ? writeEntry(view, at - entryLength, presenter, node) : presenter.attributes(node).mode;
     }
     setInt64(view, at + DIRENT.ino, presenter.idOf(node));
     setInt64(view, at + DIRENT.nextOffset, position + 1);

@@ -54,6 +54,7 @@ export class Route {
         continue;
       }
       const node = this.#listing.node(this.#index++);
+      if (filesystem.isSettled?.(node) === false) continue;
       const { mode, size } = filesystem.attributes(node);
       if (isType(mode, TYPE.dir)) this.#enter((this.#folder = node));
       else if (isType(mode, TYPE.file) && size > 0) {

@@ -34,7 +34,7 @@ export async function serve(order: Order, observer: Observer, stop = new AbortCo
   await loadAddon();
   // Before the scan, which may take minutes.
   if (!order.makesFolder) await prepareMountPoint(order.folder);
-  const archive = await open(order.archive, {
+  const archive = await open(order.archives, {
     ...order.open,
     password: order.open.password ?? observer.askPassword,
     signal,
@@ -44,12 +44,13 @@ export async function serve(order: Order, observer: Observer, stop = new AbortCo
   });
   let madeFolder: string | undefined;
   try {
-    const shown = await archive.sub(order.subdir ?? "", order);
     const isNew = order.makesFolder && makeFolder(order.folder);
     const mountPoint = await prepareMountPoint(order.folder);
     if (isNew) madeFolder = mountPoint;
     if (readdirSync(mountPoint).length > 0)
       onWarning(`${printable(order.folder)} is not empty: its files are hidden until it is unmounted`);
+    archive.session.hide(mountPoint); // Before anything is listed.
+    const shown = await archive.sub(order.subdir ?? "", order);
     const mounted = await mount(shown, mountPoint, { ...order.mount, onError });
     if (mounted.device) announce(mounted.device);
     const unmount = () => void mounted.unmount({ force: true }).catch(onError);

@@ -1,5 +1,5 @@
 /** The indexes that were saved without being asked for. They hold pieces of archives, so only the user can read them. */
-import { type BigIntStats, chmodSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
+import { chmodSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { loadAddon } from "../base/addon.js";
 import { crc32 } from "../base/crc32.js";
@@ -20,9 +20,9 @@ const DEFAULT_CAP = 2 * GiB;
 /** A temporary file this old was left by a process that died. */
 const ABANDONED_MS = 60 * 60 * 1000;
 
-/** A local file's inode is in the name, so two archives whose samples happen to agree do not share an index. */
-export function cachePathFor(fingerprint: Fingerprint, options: TreeOptions, stats?: BigIntStats): string {
-  const parts = [fingerprint, [options.encoding, options.ignoreZeros, stats?.ino.toString()]];
+/** The archive's identity is in the name, so two archives whose samples happen to agree do not share an index. */
+export function cachePathFor(fingerprint: Fingerprint, options: TreeOptions, identity?: string): string {
+  const parts = [fingerprint, [options.encoding, options.ignoreZeros, identity]];
   const hashes = parts.map((part) => hex32(crc32(Buffer.from(JSON.stringify(part)))));
   return join(cacheFolder(), `${fingerprint.size.toString(16)}-${hashes.join("")}${INDEX_SUFFIX}`);
 }

@@ -104,6 +104,11 @@ export class Table {
     }
   }
 
+  /** Drops the pages that were inflated. */
+  shed(): void {
+    this.#pages.fill(undefined);
+  }
+
   get(row: number, column: number): number {
     return this.#pageOf(row).get(row % PAGE_ROWS, column + 1);
   }

@@ -69,6 +69,12 @@ export class Tree {
     this.#inodes = parts.inodes;
   }
 
+  /** Frees all that can be made again. */
+  shed(): void {
+    for (const table of [this.#nodes, this.#inodes, this.parts.details]) table.shed();
+    this.#hashTables.clear();
+  }
+
   parent(node: number): number {
     const distance = this.#nodes.get(node, NODE.parent);
     if (node > 0 && !(distance > 0)) throw badIndex("holds a folder inside itself");

@@ -45,8 +45,8 @@ export function withIndex(archive, isIndexed) {
   return archive;
 }
 
-export function seekfs(archive, { isIndexed = true, env } = {}) {
-  const mounted = mounting(() => `${SEEKFS} mount ${withIndex(archive, isIndexed)}`, `${SEEKFS} unmount`, env);
+export function seekfs(archive, { isIndexed = true, env, url } = {}) {
+  const mounted = mounting(() => `${SEEKFS} mount ${url ?? withIndex(archive, isIndexed)}`, `${SEEKFS} unmount`, env);
   return {
     name: `seekfs ${archive}${isIndexed ? "" : ", no index"}${env ? ", portable" : ""}`,
     with: (use) => mounted((...args) => ({ ...use(...args), memory: peakMemory() })),

@@ -18,6 +18,7 @@ import {
   walk,
 } from "./measures.js";
 import { archivemount, extracted, fuseZip, PORTABLE, seekfs, squashfuse } from "./mounts.js";
+import { remoteCat, served } from "./remote.js";
 
 const row = (work, measure, baseline, most) => ({ work, measure, baseline, most });
 
@@ -102,6 +103,13 @@ const compressors = [
   ),
 ];
 
+// The server adds 20 ms to each request.
+const remote = [
+  row("cat one file", remoteCat(GZIP, "requests"), constant("allowed", 8, "requests"), 1),
+  row("cat one file", remoteCat(GZIP, "bytes"), sizeOf(GZIP), 0.02),
+  row("Read all", served(readAll, GZIP), readAll(seekfs(GZIP)), 1.42),
+];
+
 const portable = [
   row("First mount", firstMount(GZIP, PORTABLE), firstMount(GZIP)),
   ...Object.entries({ Walk: walk, "Read all": readAll, "200 random files": randomFiles }).map(([work, workload]) =>
@@ -127,4 +135,4 @@ const scale = [
   ...growth("10G.gz", "1G.gz", 1.5),
 ];
 
-export const SUITES = { core, compressors, rivals, portable, scale };
+export const SUITES = { core, compressors, remote, rivals, portable, scale };

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { passwordIn } from "../../src/cli/password.js";
+import { givenPassword } from "../../src/cli/user-files.js";
+import { scratchFile } from "../support/scratch.js";
 
 test.for([
   { why: "has no line end", file: Buffer.from(" pä ss ") },
@@ -8,5 +9,5 @@ test.for([
   { why: "is from PowerShell", file: Buffer.from("\ufeff pä ss \r\n", "utf16le") },
   { why: "is big-endian", file: Buffer.from("\ufeff pä ss \n", "utf16le").swap16() },
 ])("a password file that $why gives the password, spaces and all", ({ file }) => {
-  expect(passwordIn(file).toString()).toBe(" pä ss ");
+  expect(givenPassword(scratchFile("password", file)).toString()).toBe(" pä ss ");
 });

@@ -1,6 +1,7 @@
-import { basename } from "node:path";
+import { basename, resolve } from "node:path";
 import type { Command } from "commander";
-import { messageOf } from "../../base/errors.js";
+import { fileNameOf, isRemote } from "../../base/address.js";
+import { messageOf, misuse } from "../../base/errors.js";
 import { printable } from "../../base/text.js";
 import { serveInBackground } from "../../fuse/background.js";
 import type { Order } from "../../fuse/order.js";
@@ -18,17 +19,20 @@ interface Flags extends ReadingFlags {
 
 /** linux-6.1.tar.gz gives linux-6.1. A name with no suffix would give the archive itself. */
 function folderFor(archive: string): string {
-  const name = basename(archive);
+  const name = isRemote(archive) ? fileNameOf(archive) : basename(resolve(archive));
   const stem = name.replace(/(?<=.)(\.(tar|cpio))?\.\w*[a-z]\w*$/i, "");
   return stem === name || /^\.+$/.test(stem) ? `${name}.mount` : stem;
 }
 
-export async function run(archive: string, folder: string | undefined, given: Flags, command: Command): Promise<void> {
+export async function run(paths: string[], given: Flags, command: Command): Promise<void> {
   const listed = parseMountOptions(given.options ?? [], command.options);
   const flags: Flags = { ...listed.flags, ...given };
+  const folder = paths.length > 1 ? paths.at(-1) : undefined;
+  if (folder && isRemote(folder))
+    throw misuse("a URL is no place to mount on", "Name the archive first, and then a folder");
   const order: Order = {
-    archive,
-    folder: folder ?? folderFor(archive),
+    archives: paths.slice(0, folder === undefined ? 1 : -1),
+    folder: folder ?? folderFor(paths[0]!),
     makesFolder: folder === undefined,
     open: settingsOf(flags),
     subdir: flags.subdir,

@@ -1,0 +1,22 @@
+/** The addresses of remote archives. */
+
+export const isRemote = (input: string | URL) => /^(https?|s3):\/\//i.test(String(input));
+
+export const isS3 = (address: string) => /^s3:/i.test(address);
+
+/** For messages, logs, indexes and the mount table: with no user, password or query, where signatures are. */
+export const withoutSecrets = (address: string) =>
+  isS3(address) ? address : address.replace(/[?#].*/s, "").replace(/(?<=:\/\/)[^/]*@/, "");
+
+export function fileNameOf(address: string): string {
+  const name = withoutSecrets(address).replace(/\/+$/, "").replace(/.*\//s, "");
+  try {
+    return isS3(address) ? name : decodeURIComponent(name).replace(/[/\0]/g, "_");
+  } catch {
+    return name;
+  }
+}
+
+/** The address of the object beside this one. */
+export const withSuffix = (address: string, suffix: string) =>
+  isS3(address) ? address + suffix : address.replace(/(?=[?#])|$/, suffix);

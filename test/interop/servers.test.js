@@ -1,0 +1,120 @@
+/** nginx and an S3 server, on loopback. */
+import { execFileSync } from "node:child_process";
+import { copyFileSync, mkdirSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
+import S3rver from "s3rver";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { failure, opened } from "../format/reading.js";
+import { outputOf, seekfs, start } from "../support/cli.js";
+import { MiB, noise } from "../support/data.js";
+import { scratchFolder } from "../support/scratch.js";
+import { ignoreProxies, startServer } from "../support/server.js";
+import { tarOf } from "../support/tar.js";
+import { zipOf } from "../support/zip.js";
+
+ignoreProxies();
+
+const padded = (entry) => [{ path: "before", content: noise(MiB) }, entry, { path: "after", content: noise(MiB) }];
+
+describe("nginx", () => {
+  const root = scratchFolder();
+  let nginx, plain, secure;
+
+  beforeAll(async () => {
+    const spare = [await startServer({}), await startServer({})];
+    const ports = spare.map((server) => (server.close(), new URL(server.url).port));
+    [plain, secure] = [`http://127.0.0.1:${ports[0]}`, `https://127.0.0.1:${ports[1]}`];
+    const certificate =
+      "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=test";
+    execFileSync("openssl", [...certificate.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], {
+      cwd: root,
+      stdio: "pipe",
+    });
+    const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+      .map((kind) => `${kind}_temp_path ${root}/tmp;`)
+      .join("");
+    const listen = `listen 127.0.0.1:${ports[0]}; listen 127.0.0.1:${ports[1]} ssl; ssl_certificate cert; ssl_certificate_key key;`;
+    const server = `server { ${listen} root ${root}; location /whole { max_ranges 0; } }`;
+    writeFileSync(
+      join(root, "conf"),
+      `daemon off; master_process off; pid pid; events {} http { access_log off; ${temporary} ${server} }`,
+    );
+    writeFileSync(join(root, "a.zip"), zipOf(padded({ path: "small", content: "hello" })));
+    mkdirSync(join(root, "whole"));
+    copyFileSync(join(root, "a.zip"), join(root, "whole/a.zip"));
+    nginx = start("/usr/sbin/nginx", ["-p", root, "-c", "conf", "-e", "stderr"], { timeout: 120_000 });
+    await vi.waitFor(() => fetch(plain), 10_000);
+  });
+  afterAll(() => (nginx.child.kill(), nginx.result));
+
+  test("serves an archive and its index over HTTPS, to a client that trusts it", async () => {
+    await outputOf(seekfs(["index", join(root, "a.zip")]));
+    const env = { NODE_EXTRA_CA_CERTS: join(root, "cert") };
+    expect(await outputOf(seekfs(["cat", `${secure}/a.zip`, "small"], { env }))).toBe("hello");
+    expect(await outputOf(seekfs(["info", `${secure}/a.zip`], { env }))).toMatch(/sidecar, loaded/);
+    expect(await seekfs(["ls", `${secure}/a.zip`])).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/certificate/),
+    });
+  });
+
+  test("refuses reads of a file that has changed", async () => {
+    const { archive } = await opened(`${plain}/a.zip`);
+    utimesSync(join(root, "a.zip"), 1, 1);
+    await expect(archive.readFile("small")).rejects.toMatchObject({ code: "ERR_CHANGED" });
+  });
+
+  test("with ranges turned off is named as the cause", () =>
+    expect(opened(`${plain}/whole/a.zip`)).rejects.toMatchObject(failure("ERR_UNSUPPORTED", /ignores range/)));
+});
+
+describe("S3", () => {
+  const key = "a folder/odd?#+.tar.zst";
+  const contentOf = (text) =>
+    execFileSync("zstd", {
+      input: tarOf(padded({ path: "inner.zip", content: zipOf([{ path: "small", content: text }]) })),
+      maxBuffer: 9 * MiB,
+    });
+  let s3, put;
+
+  beforeAll(async () => {
+    s3 = new S3rver({
+      address: "127.0.0.1",
+      port: 0,
+      silent: true,
+      directory: scratchFolder(),
+      configureBuckets: [{ name: "bucket" }],
+    });
+    const { port } = await s3.run();
+    const none = join(scratchFolder(), "none");
+    Object.assign(process.env, { AWS_ENDPOINT_URL: `http://127.0.0.1:${port}`, AWS_EC2_METADATA_DISABLED: "true" });
+    Object.assign(process.env, {
+      AWS_ACCESS_KEY_ID: "S3RVER",
+      AWS_SECRET_ACCESS_KEY: "S3RVER",
+      AWS_CONFIG_FILE: none,
+      AWS_SHARED_CREDENTIALS_FILE: none,
+    });
+    const client = new S3Client({
+      region: "us-east-1",
+      forcePathStyle: true,
+      requestChecksumCalculation: "WHEN_REQUIRED",
+    });
+    put = (Body) =>
+      client.send(new PutObjectCommand({ Bucket: "bucket", Key: key, Body })).finally(() => client.destroy());
+    await put(contentOf("hello"));
+  });
+  afterAll(() => s3.close());
+
+  test("serves a zip inside a .tar.zst", async () => {
+    const { stdout, stderr } = await seekfs(["cat", "--nested", `s3://bucket/${key}`, "inner.zip/small"]);
+    expect([stdout, stderr]).toEqual(["hello", ""]);
+  });
+
+  test("names a missing key, and notices a changed object", async () => {
+    await expect(opened("s3://bucket/nothing")).rejects.toMatchObject({ code: "ENOENT" });
+    const { archive } = await opened(`s3://bucket/${key}`);
+    await put(contentOf("other"));
+    await expect(archive.readFile("after")).rejects.toMatchObject({ code: "ERR_CHANGED" });
+  });
+});
