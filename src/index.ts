@@ -18,3 +18,5 @@ export type { MountOptions } from "./fuse/options.js";
 export { unmount } from "./fuse/unmount.js";
 export { type CachedIndex, clearCache, listCache } from "./index-file/cache.js";
 export type { ByteSource } from "./source/source.js";
+export { extract, type Extracted, type ExtractOptions } from "./write/extract.js";
+export { pack, type Packed, type PackOptions } from "./write/pack.js";

@@ -17,6 +17,7 @@ struct deflate_job {
   struct job job;
   struct bytes plain, packed;
   int level;
+  bool is_last;
 };
 
 static void work(struct job *job) {
@@ -26,9 +27,11 @@ static void work(struct job *job) {
   int memory_level = deflating->plain.length < 16384 ? 5 : 8;
   if (deflateInit2(&stream, deflating->level, Z_DEFLATED, -MAX_WBITS, memory_level, Z_DEFAULT_STRATEGY) != Z_OK)
     return;
-  stream.avail_out = (uInt)deflateBound(&stream, stream.avail_in);
+  stream.avail_out = (uInt)deflateBound(&stream, stream.avail_in) + 16; /* A flush adds an empty block. */
   stream.next_out = deflating->packed.at = malloc(stream.avail_out);
-  if (stream.next_out && deflate(&stream, Z_FINISH) == Z_STREAM_END) deflating->packed.length = stream.total_out;
+  int result = stream.next_out ? deflate(&stream, deflating->is_last ? Z_FINISH : Z_SYNC_FLUSH) : Z_MEM_ERROR;
+  if (result == (deflating->is_last ? Z_STREAM_END : Z_OK) && stream.avail_out > 0)
+    deflating->packed.length = stream.total_out;
   deflateEnd(&stream);
 }
 
@@ -43,9 +46,10 @@ JS_FUNCTION(js_deflate) {
   struct call call = call_begin(env, info);
   struct bytes plain = get_bytes(&call, call.values[0]);
   int level = (int)get_number(&call, call.values[1]);
+  bool is_last = get_boolean(&call, call.values[2]);
   if (!call_check(&call, plain.length <= UINT_MAX / 8 * 7)) return NULL;
   struct deflate_job *job = malloc(sizeof *job);
   if (!job) return throw_no_memory(env);
-  *job = (struct deflate_job){.job = {.work = work, .finish = finish}, .plain = plain, .level = level};
-  return jobs_run(&call, JOB_COMPUTE, &job->job, call.values[2]);
+  *job = (struct deflate_job){{.work = work, .finish = finish}, plain, {0}, level, is_last};
+  return jobs_run(&call, JOB_COMPUTE, &job->job, call.values[3]);
 }

@@ -33,6 +33,8 @@ export interface Filesystem {
   /** Its errors name the archive and the member. */
   content(node: number): Awaitable<ByteSource>;
   stored(node: number): Awaitable<Stored | undefined>;
+  /** Where its bytes lie among the others'. */
+  rank?(node: number): number;
   /** A file as an archive of its own. */
   origin(node: number): Awaitable<Origin>;
   /** Whether a node that came from a listing has its final attributes. One from `lookup` always has. */

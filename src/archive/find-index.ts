@@ -1,17 +1,19 @@
-/** Looks for an archive's index: where the user says, then beside the archive, then in the cache. */
+/** Looks for an archive's index: where the user says, then beside the archive, then in the cache, then inside it. */
 import { isRemote } from "../base/address.js";
+import { ignore } from "../base/async.js";
 import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { printable } from "../base/text.js";
 import { cachePathFor, INDEX_SUFFIX, noteUse } from "../index-file/cache.js";
 import { Container } from "../index-file/container.js";
 import { type Contents, readContents, readSummary } from "../index-file/contents.js";
-import { type Fingerprint, isSameContent } from "../index-file/fingerprint.js";
+import { findEmbedded } from "../index-file/embedded.js";
+import { type Fingerprint, fingerprintOf, isSameContent } from "../index-file/fingerprint.js";
 import type { Summary } from "../index-file/summary.js";
 import { type LoadOptions, type OpenOptions, treeOptionsOf } from "./options.js";
 import { labelOf, openOrigin, type Origin } from "./origin.js";
 
 /** Where an archive's index came from. After a scan it is `cache`, or `memory` if it could not be saved. */
-export type IndexPlace = "named" | "sidecar" | "cache" | "memory";
+export type IndexPlace = "named" | "sidecar" | "cache" | "embedded" | "memory";
 
 export interface FoundIndex {
   place: IndexPlace;
@@ -26,7 +28,13 @@ const misfit = (problem: string, remedy = "Rebuild it with `seekfs index`") =>
 /** Samples can miss an edit in the middle of an archive, but its time cannot. A copied pair has new times, so a
  * sidecar need only be the newer of the two. */
 function isStale(summary: Summary, archive: Origin, { place, file }: Omit<FoundIndex, "contents">): boolean {
-  if (place === "named" || !archive.stats || summary.origin.mtime === archive.stats.mtimeNs.toString()) return false;
+  if (
+    place === "named" ||
+    place === "embedded" ||
+    !archive.stats ||
+    summary.origin.mtime === archive.stats.mtimeNs.toString()
+  )
+    return false;
   return place === "cache" || archive.stats.mtimeNs > (file.stats?.mtimeNs ?? 0n);
 }
 
@@ -55,11 +63,11 @@ const isAbsence = (error: unknown, { label }: Origin) =>
   codeOf(error) === "ENOENT" || (codeOf(error) === "EACCES" && isRemote(label));
 
 export async function findIndex(archive: Origin, fingerprint: Fingerprint, options: LoadOptions) {
-  const load = async (place: IndexPlace, file: Origin): Promise<FoundIndex> => {
+  const load = async (place: IndexPlace, file: Origin, content = fingerprint): Promise<FoundIndex> => {
     try {
       const container = await Container.open(file.source);
       const summary = await readSummary(container);
-      if (!isSameContent(fingerprint, summary.fingerprint)) throw misfit("was made for another archive");
+      if (!isSameContent(content, summary.fingerprint)) throw misfit("was made for another archive");
       if (isStale(summary, archive, { place, file })) throw misfit("is older than the archive");
       checkOptions(summary, options);
       const contents = await readContents(container, summary, file.stats !== undefined);
@@ -88,13 +96,20 @@ export async function findIndex(archive: Origin, fingerprint: Fingerprint, optio
     if (error instanceof SeekfsError && !isAbsence(error, archive))
       options.onWarning?.(`${printable(archive.label + INDEX_SUFFIX)} is not used: ${error.problem}`);
   }
-  if (!archive.location) return undefined;
-  try {
+  const fromCache = async () => {
+    if (!archive.location) return undefined;
     const path = cachePathFor(fingerprint, treeOptionsOf(options), archive.identity);
     const found = await load("cache", await openOrigin(path));
     noteUse(path);
     return found;
-  } catch {
-    return undefined; // Whatever is wrong with it, a scan replaces it.
-  }
+  };
+  // It says whatever the archive's maker likes, so a thorough open goes by the archive's own headers.
+  const fromInside = async () => {
+    const found = options.isThorough ? undefined : await findEmbedded(archive.source);
+    if (!found) return undefined;
+    const file = { ...(await openOrigin(found.index)), label: archive.label, location: archive.location };
+    return load("embedded", file, await fingerprintOf(found.before, archive.isCostly));
+  };
+  // Whatever is wrong with either, a scan replaces it.
+  return (await fromCache().catch(ignore)) ?? fromInside().catch(ignore);
 }

@@ -19,6 +19,7 @@ import { type FileSource, openFile } from "../source/file.js";
 import type { ByteSource } from "../source/source.js";
 import type { Attributes, Totals } from "../tree/tree.js";
 import { type Filesystem, type Listing, ROOT } from "./filesystem.js";
+import { extentsOf, xattrsAt } from "./host-details.js";
 import { localOrigin, type Origin } from "./origin.js";
 
 interface Node {
@@ -74,16 +75,22 @@ export class Folder implements Filesystem {
       atime: fromNanoseconds(stats.atimeNs),
       ctime: fromNanoseconds(stats.ctimeNs),
     };
-    return { mode, nlink: stats.isDirectory() ? 1 : nlink, uid, gid, size, storedSize: size, ...times };
+    const storedSize = stats.isFile() ? Math.min(size, Number(stats.blocks) * 512) : size;
+    return { mode, nlink: stats.isDirectory() ? 1 : nlink, uid, gid, size, storedSize, ...times };
   }
 
   details(node: number): Details {
     const { stats } = this.#nodes[node]!;
-    if (stats.isSymbolicLink()) return { target: this.#at(node, (path) => readlinkSync(path, "buffer")) };
-    if (!stats.isBlockDevice() && !stats.isCharacterDevice()) return {};
+    const details: Details = { xattrs: this.#at(node, xattrsAt) };
+    if (stats.isSymbolicLink()) details.target = this.#at(node, (path) => readlinkSync(path, "buffer"));
+    if (stats.isFile() && stats.blocks * 512n < stats.size) details.extents = extentsOf(this.#fileOf(node));
     // glibc's encoding.
-    const [major, minor] = [(stats.rdev >> 8n) & 0xfffn, (stats.rdev & 0xffn) | ((stats.rdev >> 12n) & 0xffffff00n)];
-    return { device: { major: Number(major), minor: Number(minor) } };
+    if (stats.isBlockDevice() || stats.isCharacterDevice())
+      details.device = {
+        major: Number((stats.rdev >> 8n) & 0xfffn),
+        minor: Number((stats.rdev & 0xffn) | ((stats.rdev >> 12n) & 0xffffff00n)),
+      };
+    return details;
   }
 
   parent(node: number): number {
@@ -112,10 +119,7 @@ export class Folder implements Filesystem {
   }
 
   content(node: number): ByteSource {
-    const readAt = async (into: Uint8Array, offset: number) => {
-      if (!this.#files.has(node)) this.#files.set(node, this.#open(node));
-      return this.#files.get(node)!.readAt(into, offset);
-    };
+    const readAt = async (into: Uint8Array, offset: number) => this.#fileOf(node).readAt(into, offset);
     return { size: this.attributes(node).size, readAt };
   }
 
@@ -162,6 +166,11 @@ export class Folder implements Filesystem {
     } catch (error) {
       throw placed(error, { archive: this.label, member: path.toString("utf8", 1) });
     }
+  }
+
+  #fileOf(node: number): FileSource {
+    if (!this.#files.has(node)) this.#files.set(node, this.#open(node));
+    return this.#files.get(node)!;
   }
 
   #open(node: number): FileSource {

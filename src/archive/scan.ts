@@ -1,4 +1,5 @@
 /** The one pass over an archive that makes its index: detect, decode, scan. */
+import { ignore } from "../base/async.js";
 import { damaged, isDamage } from "../base/errors.js";
 import type { Facts } from "../codec/codec.js";
 import type { Contents } from "../index-file/contents.js";
@@ -7,6 +8,7 @@ import type { Spool } from "../source/spool.js";
 import { TreeBuilder } from "../tree/builder.js";
 import { notAnArchive, searchForFormat } from "./detect.js";
 import { Findings } from "./findings.js";
+import { resume, samplesBefore } from "./growth.js";
 import { Layers } from "./layers.js";
 import { limitsOf, type LoadOptions, progressReporter, treeOptionsOf } from "./options.js";
 import { type Origin, sidecarsOf } from "./origin.js";
@@ -36,11 +38,14 @@ export async function scan(
     const treeOptions = treeOptionsOf(options);
     const notes: Facts = {};
     let isSecret = false;
+    const oldIndex = format && !isCompressed ? await options.openOldIndex?.(origin).catch(ignore) : undefined;
+    const resumeAt = oldIndex && (await resume(source, oldIndex, treeOptions, builder));
     const scanning = format?.scan(source, {
       options: treeOptions,
       limits,
       facts,
       notes,
+      resumeAt,
       password,
       keepSecret: () => (isSecret = true),
       sidecars: sidecarsOf(origin),
@@ -58,6 +63,8 @@ export async function scan(
       if (!isDamage(fault)) throw fault;
       findings.damage(fault);
     });
+    if (notes.membersEnd && !isCompressed && !origin.isCostly)
+      notes.memberSamples = await samplesBefore(source, Number(notes.membersEnd));
     const [tree] = await Promise.all([builder.finish(), format && layers.finish()]);
     report(origin.source.size);
 

@@ -18,6 +18,10 @@ export class TreeNames {
     return this.tree.parent(node);
   }
 
+  rank(node: number): number {
+    return this.tree.rank(node);
+  }
+
   lookup(folder: number, name: Uint8Array): number | undefined {
     const node = this.tree.lookup(folder, name);
     return node === undefined ? undefined : this.tree.identity(node);

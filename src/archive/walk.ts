@@ -17,13 +17,15 @@ export function childPath(folder: Buffer, { memory, start, end }: Range): Buffer
   return path;
 }
 
-export const isFolder = (filesystem: Filesystem, node: number) => isType(filesystem.attributes(node).mode, TYPE.dir);
+type Names = Pick<Filesystem, "attributes" | "list" | "isSettled" | "settle">;
+
+export const isFolder = (filesystem: Names, node: number) => isType(filesystem.attributes(node).mode, TYPE.dir);
 
 const BATCH = 256;
 
 /** Everything below a folder, down to `depth` levels: each folder and then its children, in archive order.
  * In batches, because a step of an async generator costs more than an entry does. */
-export async function* below(filesystem: Filesystem, top: Located, depth = Infinity): AsyncGenerator<Located[]> {
+export async function* below(filesystem: Names, top: Located, depth = Infinity): AsyncGenerator<Located[]> {
   if (!isFolder(filesystem, top.node)) return;
   const stack = [{ path: top.path, listing: await filesystem.list(top.node), next: 0 }];
   let batch: Located[] = [];

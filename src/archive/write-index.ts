@@ -14,7 +14,7 @@ import { readUpTo } from "../source/source.js";
 import type { Loaded } from "./load.js";
 import { loadInput } from "./open.js";
 import { type OpenOptions, progressReporter } from "./options.js";
-import type { Input } from "./origin.js";
+import { type Input, openOrigin, type Origin } from "./origin.js";
 
 export interface IndexOptions extends OpenOptions {
   /** The default is the archive's path with `.seekfs` added. */
@@ -72,6 +72,7 @@ export async function writeIndex(input: Input, options: IndexOptions = {}): Prom
     index: options.force ? (false as const) : options.index,
     onWarning: undefined,
     isThorough: true,
+    openOldIndex: options.force ? undefined : ({ label }: Origin) => openOrigin(options.output ?? label + INDEX_SUFFIX),
   };
   const loaded = await loadInput(input, opening, false);
   const { origin, contents, index } = loaded;

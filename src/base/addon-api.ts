@@ -23,7 +23,23 @@ export interface Addon {
 
   crc32(bytes: Uint8Array, crc: number): number;
   /** Raw deflate. The result is undefined when memory runs out. */
-  deflate(plain: Uint8Array, level: number, done: Done<Buffer | undefined>): void;
+  deflate(plain: Uint8Array, level: number, isLast: boolean, done: Done<Buffer | undefined>): void;
+  /** One zstd frame or xz stream. The result is its length, or 0. Returns -1 at once if the library is missing. */
+  compress(isXz: boolean, plain: Uint8Array, room: Uint8Array, level: number, done: Done<number>): number | undefined;
+
+  /** See native/binding/place.c. Paths end with a NUL. The result is 0 or -errno. */
+  place(
+    temporary: Buffer,
+    path: Buffer,
+    content: Buffer,
+    xattrs: Buffer,
+    numbers: Float64Array,
+    done: Done<number>,
+  ): void;
+  /** An xattr's value or, for an empty name, the list of names. Both arguments end with a NUL. */
+  readXattr(path: Buffer, name: Buffer): Buffer | undefined;
+  /** lseek, to the next data or the next hole. */
+  seekData(fd: number, offset: number, toHole: boolean): number;
 
   /** An empty checkpoint is the start of a stream. Faults in it are reported by the first `decode`. */
   createDecoder(codec: string, parameters: Uint8Array, checkpoint: Uint8Array, windowLimit: number): DecoderHandle;

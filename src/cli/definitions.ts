@@ -108,6 +108,50 @@ export const definitions = (): Definition[] => [
     load: () => import("./commands/index.js"),
   },
   {
+    name: "extract",
+    summary: "write an archive's files into a folder",
+    description: "Nothing is written outside it, and existing files are kept.",
+    arguments: [archive(), new Argument("[paths...]", "only these paths or patterns, and what is below them")],
+    options: [
+      option("-C, --directory <folder>", "into this folder, which is made if need be (default: the current one)"),
+      option("--strip-components <count>", "drop this many leading folders from every path", count(0)),
+      option("--overwrite", "replace existing files"),
+      option("--max-size <size>", "refuse if the files take more than this", size),
+      option("--setid", "restore set-id bits and capabilities"),
+      option("--devices", "make device files"),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs extract linux.tar.gz -C out", "everything"],
+      ["seekfs extract linux.tar.gz 'linux/fs/**/*.h' --strip-components 1", "decoding only what is needed"],
+    ],
+    load: () => import("./commands/extract.js"),
+  },
+  {
+    name: "pack",
+    summary: "write a standard archive that seeks well",
+    arguments: [
+      new Argument("<file>", "the output: a .tar, .tar.zst, .tar.gz, .tar.xz or .zip"),
+      new Argument("<archive>", "the source: a folder, whose contents are packed, or any archive"),
+    ],
+    options: [
+      option("--level <level>", "as the compressor's own program counts it", count(0)),
+      option(
+        "--block-size <size>",
+        "bytes that are compressed together: less gives quicker reads and a larger file",
+        size,
+      ),
+      option("--encrypt", "a zip only: with AES-256"),
+      option("--overwrite", "replace the output if it exists"),
+      ...readingOptions(),
+    ],
+    examples: [
+      ["seekfs pack photos.tar.zst photos", "a folder, with its index inside"],
+      ["seekfs pack linux.tar.zst linux.tar.gz", "convert an archive"],
+    ],
+    load: () => import("./commands/pack.js"),
+  },
+  {
     name: "verify",
     summary: "check every checksum",
     description: "Lists each damaged member, and exits with 4 if there is any.",

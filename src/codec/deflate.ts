@@ -1,5 +1,5 @@
 /** Raw deflate (RFC 1951): the usual method of a zip member, and how the index packs its own parts. */
-import { deflateRawSync, inflateRawSync } from "node:zlib";
+import { constants, deflateRawSync, inflateRawSync } from "node:zlib";
 import { addon, hasAddon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
 import { badIndex, systemError } from "../base/errors.js";
@@ -13,10 +13,14 @@ export const deflate: Method = { decoder: "deflate", spacing: 256 * KiB, share: 
 /** A match of 258 bytes takes at least two bits. */
 const GREATEST_RATIO = 1032;
 
-export function pack(plain: Uint8Array, level: number): Promise<Buffer> {
-  if (!hasAddon()) return Promise.resolve(deflateRawSync(plain, { level }));
+/** Unless it `isLast`, the result ends on a byte, and another can follow it in the same stream. */
+export function pack(plain: Uint8Array, level: number, isLast = true): Promise<Buffer> {
+  if (!hasAddon())
+    return Promise.resolve(
+      deflateRawSync(plain, { level, finishFlush: isLast ? constants.Z_FINISH : constants.Z_SYNC_FLUSH }),
+    );
   return new Promise((resolve, reject) => {
-    addon().deflate(plain, level, (packed) => {
+    addon().deflate(plain, level, isLast, (packed) => {
       if (packed) resolve(packed);
       else reject(systemError("ENOMEM"));
     });

@@ -27,6 +27,8 @@ export interface ScanContext {
   sidecars: Sidecars;
   /** The source is being decoded, so a read far ahead costs all that lies before it. */
   isCompressed: boolean;
+  /** The entries before this offset have been added already. Only for a format that notes `membersEnd`. */
+  resumeAt?: number;
   maySalvage: boolean;
   isDamaged(): boolean;
   add: (entry: Entry) => void;
@@ -65,6 +67,8 @@ export interface Stored {
   /** Those of a zip member's own header. */
   extraFields: { id: number; data: Buffer }[];
   comment?: Buffer;
+  /** A zip member's method and general purpose flags, as numbers. */
+  zip?: { method: number; flags: number };
 }
 
 /** The compressed stream that holds a member, alone or with others. */

@@ -58,6 +58,12 @@ export async function* frame(sections: Iterable<Section>): AsyncGenerator<Buffer
 
 export const startsAsIndex = (head: Buffer) => hasSignature(head, MAGIC);
 
+/** Undefined unless an index ends at this offset. */
+export async function sizeOfIndexEnding(source: ByteSource, end: number): Promise<number | undefined> {
+  const footer = end >= FOOTER.length ? await readUpTo(source, end - FOOTER.length, FOOTER.length) : undefined;
+  return footer && hasSignature(footer, MAGIC, FOOTER.magicAt) ? uint(footer, FOOTER.size) : undefined;
+}
+
 export class Container {
   private constructor(
     private readonly source: ByteSource,

@@ -178,6 +178,7 @@ test("stored() gives a member as it lies in the archive", async () => {
     isEncrypted: false,
     extraFields: [{ id: 0xcafe, data: Buffer.from("x") }],
     comment: Buffer.from("hi"),
+    zip: { method: 8, flags: 0 },
   });
   const raw = Buffer.alloc(99);
   expect(raw.subarray(0, await data.readAt(raw, 0))).toEqual(bytes.subarray(36, bytes.indexOf("PK\x01\x02")));

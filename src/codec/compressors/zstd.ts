@@ -10,7 +10,7 @@ const MAGIC = "\x28\xb5\x2f\xfd";
 /** pzstd puts this, and a size, before each frame. */
 const PZSTD = { signature: "\x50\x2a\x4d\x18\x04\0\0\0", length: 12 };
 
-const SEEK_TABLE = { magic: 0x184d2a5e, header: 8, footer: 9, footerMagic: 0x8f92eab1, hasChecksums: 0x80 };
+export const SEEK_TABLE = { magic: 0x184d2a5e, header: 8, footer: 9, footerMagic: 0x8f92eab1, hasChecksums: 0x80 };
 
 async function findRestart(input: ByteSource, from: number, to: number): Promise<Restart | undefined> {
   const hasNoReservedBit = (header: Buffer) => (header.readUInt8(4) & 0x08) === 0;

@@ -40,6 +40,7 @@ class Scanner {
     private readonly maker: EntryMaker,
   ) {
     this.#cursor = new Cursor(source, context.onRead);
+    this.#offset = context.resumeAt ?? 0;
   }
 
   async run(): Promise<void> {
@@ -148,6 +149,8 @@ class Scanner {
   async #passEndMarker(): Promise<boolean> {
     const { ignoreZeros } = this.context.options;
     if (this.#awaitsMember) throw damaged("an extension header has no member after it", { offset: this.#offset });
+    // Where appended members would begin. Global records would have to be read again.
+    this.context.notes.membersEnd = this.#globals ? 0 : this.#offset;
     for (const start = this.#offset; ignoreZeros || this.#offset - start < LONGEST_PADDING;) {
       const bytes = await this.#cursor.upTo(this.#offset, 64 * KiB);
       const zeros = skipZeros(bytes) - (skipZeros(bytes) % BLOCK);

@@ -1,6 +1,6 @@
 /** WinZip's AES (APPNOTE, appendix E): a salt, a password check, the data in counter mode, and an HMAC. The calls are
  * synchronous because libuv's pool may be full of reads that wait for this process's own mount. */
-import { createCipheriv, createHmac, pbkdf2Sync } from "node:crypto";
+import { createCipheriv, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 import { roundUp } from "../../base/bytes.js";
 import { damaged } from "../../base/errors.js";
 import { checked } from "../../codec/checked.js";
@@ -70,4 +70,25 @@ export async function openAes(stored: ByteSource, password: Uint8Array, { streng
     return count;
   };
   return { size, readAt } satisfies ByteSource;
+}
+
+/** AES-256. A member's data is `head`, then what `update` makes of each part, then `tail`. */
+export function aesEncrypter(password: Uint8Array) {
+  const [keySize, salt] = [32, randomBytes(16)];
+  const keys = pbkdf2Sync(password, salt, ROUNDS, 2 * keySize + CHECK_SIZE, "sha1");
+  const hmac = createHmac("sha1", keys.subarray(keySize, 2 * keySize));
+  let offset = 0;
+  return {
+    head: Buffer.concat([salt, keys.subarray(-CHECK_SIZE)]),
+    update(plain: Buffer): Buffer {
+      const skipped = offset % BLOCK;
+      const mask = keyStream(keys.subarray(0, keySize), Math.floor(offset / BLOCK), skipped + plain.length, false);
+      const encrypted = mask.subarray(skipped, skipped + plain.length);
+      xor(encrypted, plain);
+      hmac.update(encrypted);
+      offset += plain.length;
+      return encrypted;
+    },
+    tail: () => hmac.digest().subarray(0, CODE_SIZE),
+  };
 }

@@ -80,5 +80,6 @@ export async function describeMember(zip: ByteSource, member: Member): Promise<S
     isEncrypted: isEncrypted(member.method),
     extraFields: (await local.readExtras()).all(),
     comment: member.extra,
+    zip: { method: methodOf(member.method), flags: flagsOf(member.method) },
   };
 }

@@ -1,0 +1,19 @@
+import { extract, type ExtractOptions } from "../../write/extract.js";
+import { fail } from "../failure.js";
+import type { ReadingFlags } from "../flags.js";
+import { interruptSignal } from "../interrupt.js";
+import { withRawBytes } from "../raw-arguments.js";
+import { openOptionsOf } from "../reading.js";
+
+interface Flags
+  extends ReadingFlags, Pick<ExtractOptions, "stripComponents" | "overwrite" | "maxSize" | "setid" | "devices"> {
+  directory?: string;
+}
+
+export async function run(archive: string, chosen: string[], flags: Flags): Promise<void> {
+  const { directory = ".", stripComponents, overwrite, maxSize, setid, devices } = flags;
+  const paths = chosen.length > 0 ? withRawBytes(chosen) : undefined;
+  const options = { ...openOptionsOf(flags), paths, stripComponents, overwrite, maxSize, setid, devices };
+  const { problems } = await extract(archive, directory, { ...options, signal: interruptSignal() });
+  problems.forEach(fail);
+}

@@ -1,0 +1,67 @@
+/** What `extract` and `pack` work through. */
+import type { Archive } from "../archive/archive.js";
+import { open } from "../archive/open.js";
+import type { OpenOptions } from "../archive/options.js";
+import type { Input } from "../archive/origin.js";
+import type { Located, Path } from "../archive/paths.js";
+import { select } from "../archive/walk.js";
+import { placed } from "../base/errors.js";
+import { MiB } from "../base/sizes.js";
+import type { Extent } from "../format/entry.js";
+import { type ByteSource, readExactly } from "../source/source.js";
+
+export type Source = Archive | Input | readonly Input[];
+
+/** Up to this size a file is read in one go. */
+export const CHUNK = MiB;
+
+const isOpen = (source: Source): source is Archive => typeof source === "object" && "session" in source;
+
+export async function withArchive<Result>(
+  source: Source,
+  options: OpenOptions,
+  use: (archive: Archive) => Promise<Result>,
+) {
+  const archive = isOpen(source) ? source : await open(source, options);
+  try {
+    return await use(archive);
+  } catch (error) {
+    throw placed(error, { archive: archive.session.label });
+  } finally {
+    if (archive !== source) await archive.close();
+  }
+}
+
+/** In the order of the archive's bytes, so that each is decoded once. */
+export async function itemsOf({ view }: Archive, paths: readonly Path[], signal?: AbortSignal): Promise<Located[]> {
+  const items = [];
+  for await (const batch of select(view, paths)) {
+    signal?.throwIfAborted();
+    items.push(...batch);
+  }
+  const rank = view.filesystem.rank?.bind(view.filesystem);
+  return rank ? items.sort((a, b) => rank(a.node) - rank(b.node)) : items;
+}
+
+export async function* chunksOf(
+  content: ByteSource,
+  extents: readonly Extent[] = [{ offset: 0, length: content.size }],
+  size = CHUNK,
+) {
+  for (const { offset: start, length } of extents)
+    for (let offset = start; offset < start + length; offset += size)
+      yield { offset, bytes: await readExactly(content, offset, Math.min(size, start + length - offset)) };
+}
+
+/** Counts what was left out, by kind, to warn once about each. */
+export class Losses {
+  readonly #counts = new Map<string, number>();
+
+  note(what: string, count = 1): void {
+    if (count > 0) this.#counts.set(what, count + (this.#counts.get(what) ?? 0));
+  }
+
+  report(warn?: (message: string) => void): void {
+    for (const [what, count] of this.#counts) warn?.(`${what} (${count} in all)`);
+  }
+}
