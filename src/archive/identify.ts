@@ -6,7 +6,7 @@ import { isDamage, SeekfsError } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import { CODECS } from "../codec/codecs.js";
 import { Spool } from "../source/spool.js";
-import { formatOf, innerName } from "./detect.js";
+import { innerName } from "./detect.js";
 import { Findings } from "./findings.js";
 import { Layers } from "./layers.js";
 import { limitsOf, type OpenOptions } from "./options.js";
@@ -39,9 +39,8 @@ export async function identify(origin: Origin, options: OpenOptions): Promise<"a
   };
   const layers = new Layers(origin.source, origin.name, context);
   try {
-    await layers.peel();
-    const { source, head, name, codecs } = layers;
-    const format = formatOf(head, name);
+    const format = await layers.peel();
+    const { source, codecs } = layers;
     if (format?.name === "zip" && source.size <= LARGEST_SEARCHED && !(await format.search?.(source))) return "plain";
     return format ? "archive" : codecs.length > 0 ? "compressed" : "plain";
   } catch (error) {

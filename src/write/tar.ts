@@ -1,4 +1,5 @@
 /** Writes a pax tar, plain or in independent compressed blocks. */
+import { HEAD_SIZE } from "../archive/detect.js";
 import { readTarget } from "../archive/filesystem.js";
 import type { Located } from "../archive/paths.js";
 import { ignore, takeTurns } from "../base/async.js";
@@ -58,7 +59,8 @@ async function writeMembers(items: readonly Located[], blocks: Blocks, context: 
     }
     await takeTurns();
   }
-  await blocks.pad(roundUp(blocks.size + 2 * BLOCK, RECORD));
+  // An empty tar is known only by a whole head of zeros.
+  await blocks.pad(roundUp(blocks.size > 0 ? blocks.size + 2 * BLOCK : HEAD_SIZE, RECORD));
   await blocks.finish();
   return builder.finish();
 }

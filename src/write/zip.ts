@@ -40,7 +40,8 @@ class ZipWriter {
       losses.note("names that are not UTF-8 are stored as they are, and readers may guess their code page");
 
     const name = type === "dir" ? Buffer.concat([path, Buffer.from("/")]) : path;
-    const isEncrypted = password !== undefined && type !== "dir";
+    // libarchive cannot read an encrypted symlink, whose target is a name like those that a zip shows anyway.
+    const isEncrypted = password !== undefined && type === "file";
     const member: ZipMember = {
       name,
       mode,

@@ -33,6 +33,7 @@ const RECIPES = {
   "part-9.xz": compressedPart("xz -9 -T1", 128),
   "noise.zst": () => `head -c 256M /dev/urandom | zstd > "$OUT"`,
   "noise.xz": () => `head -c 32M /dev/urandom | xz -0 -T1 > "$OUT"`,
+  "linux.7z": () => `cd ${data("extracted")} && 7zz a -t7z -mx3 -ms=on -snl "$OUT" ${TREE}`,
   "big.gz": () => `{ echo stream; cat ${data("linux.tar")}; } | pigz > "$OUT"`,
   "1G.gz": longStream("1G", 1),
   "10G.gz": longStream("10G", 1),

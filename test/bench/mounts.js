@@ -45,8 +45,15 @@ export function withIndex(archive, isIndexed) {
   return archive;
 }
 
-export function seekfs(archive, { isIndexed = true, env, url } = {}) {
-  const mounted = mounting(() => `${SEEKFS} mount ${url ?? withIndex(archive, isIndexed)}`, `${SEEKFS} unmount`, env);
+/** `seekfs index` also saves the checkpoints of large members. */
+const withSidecar = (archive) => (sh(`${SEEKFS} index ${warm(archive)}`), archive);
+
+export function seekfs(archive, { isIndexed = true, env, url, hasSidecar } = {}) {
+  const mounted = mounting(
+    () => `${SEEKFS} mount ${url ?? (hasSidecar ? withSidecar : withIndex)(archive, isIndexed)}`,
+    `${SEEKFS} unmount`,
+    env,
+  );
   return {
     name: `seekfs ${archive}${isIndexed ? "" : ", no index"}${env ? ", portable" : ""}`,
     with: (use) => mounted((...args) => ({ ...use(...args), memory: peakMemory() })),

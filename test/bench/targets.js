@@ -19,6 +19,7 @@ import {
 } from "./measures.js";
 import { archivemount, extracted, fuseZip, PORTABLE, seekfs, squashfuse } from "./mounts.js";
 import { remoteCat, served } from "./remote.js";
+import { extractTime, ourPack, pipedPack, untarTime, unzipTime } from "./writing.js";
 
 const row = (work, measure, baseline, most) => ({ work, measure, baseline, most });
 
@@ -110,6 +111,17 @@ const remote = [
   row("Read all", served(readAll, GZIP), readAll(seekfs(GZIP)), 1.42),
 ];
 
+const sevenZip = [
+  row("200 random files", randomFiles(seekfs("linux.7z", { hasSidecar: true })), tool("7zz t -mmt1", "linux.7z"), 6),
+];
+
+const writing = [
+  row("Extract all", extractTime(GZIP), untarTime, 0.7),
+  row("Extract all", extractTime(ZIP), unzipTime, 0.6),
+  row("Pack .tar.zst", ourPack.time, pipedPack.time, 1.5),
+  row("Its size", ourPack.size, pipedPack.size, 1.08),
+];
+
 const portable = [
   row("First mount", firstMount(GZIP, PORTABLE), firstMount(GZIP)),
   ...Object.entries({ Walk: walk, "Read all": readAll, "200 random files": randomFiles }).map(([work, workload]) =>
@@ -135,4 +147,4 @@ const scale = [
   ...growth("10G.gz", "1G.gz", 1.5),
 ];
 
-export const SUITES = { core, compressors, remote, rivals, portable, scale };
+export const SUITES = { core, compressors, "7z": sevenZip, remote, writing, rivals, portable, scale };

@@ -8,6 +8,8 @@ export async function s3Transport(address: string): Promise<Transport> {
   // Not a URL: a key may hold "?", "#", "%" and "..", and means them as they stand.
   const [, Bucket, Key] = /^s3:\/\/([^/]+)\/(.+)$/is.exec(address) ?? [];
   if (!Key) throw misuse("this names no object", "Write it as s3://BUCKET/KEY");
+  // Its notice about future versions of Node would come with every command.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const sdk = await import("@aws-sdk/client-s3").catch(() => {
     throw unsupported("S3 needs Amazon's client", { remedy: "Install @aws-sdk/client-s3 beside seekfs, with npm" });
   });
