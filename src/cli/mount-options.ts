@@ -31,7 +31,7 @@ const WITHOUT_EFFECT =
 function flagValue(flag: Option, name: string, value: string): unknown {
   if (flag.required && value === "") throw misuse(`the mount option ${name} needs a value`);
   try {
-    return flag.parseArg?.(value, undefined) ?? (flag.required ? value : true);
+    return flag.parseArg?.<unknown>(value, undefined) ?? (flag.required ? value : true);
   } catch (error) {
     throw misuse(`the mount option ${name} is invalid`, messageOf(error).replace(/\.$/, ""));
   }

@@ -8,7 +8,7 @@ import { KiB } from "../base/sizes.js";
 import { withChecksum } from "../codec/members.js";
 import { Cursor } from "../source/cursor.js";
 import { type ByteSource, readExactly, sizeOf, slice } from "../source/source.js";
-import type { Entry, Time } from "./entry.js";
+import { type Entry, fromNanoseconds } from "./entry.js";
 import type { Format, ScanContext } from "./format.js";
 import { fromGoMode } from "./go-mode.js";
 import { describeInPlace } from "./in-place.js";
@@ -32,12 +32,6 @@ const sizeAt = (bytes: Buffer, at: number) => Number(bytes.readBigUInt64BE(at));
 
 /** Early writers stored 0 in place of the CRC. */
 const recorded = (checksum: number) => checksum || undefined;
-
-function timeOf(total: bigint): Time {
-  const second = 1_000_000_000n;
-  const nanoseconds = ((total % second) + second) % second;
-  return { seconds: Number((total - nanoseconds) / second), nanoseconds: Number(nanoseconds) };
-}
 
 async function blockBefore(source: ByteSource, end: number): Promise<Block | undefined> {
   const indexEnd = end - FOOTER.length;
@@ -85,7 +79,10 @@ async function applyIndex(cursor: Cursor, block: Block, entries: Map<string, Ent
     if (fields.readUInt32BE(ENTRY.flags) & DELETED) continue;
     const [offset, size] = [block.start + sizeAt(fields, ENTRY.offset), sizeAt(fields, ENTRY.size)];
     if (offset + size > block.indexStart) throw invalid("puts a member outside its block");
-    const [mode, mtime] = [fromGoMode(fields.readUInt32BE(ENTRY.mode)), timeOf(fields.readBigInt64BE(ENTRY.mtime))];
+    const [mode, mtime] = [
+      fromGoMode(fields.readUInt32BE(ENTRY.mode)),
+      fromNanoseconds(fields.readBigInt64BE(ENTRY.mtime)),
+    ];
     entries.set(name, { path, offset, size, mode, mtime, checksum: fields.readUInt32BE(ENTRY.checksum) });
     if (entries.size > limits.entries) throw overLimit(limits, "entries", "the archive has too many entries");
   }

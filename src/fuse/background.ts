@@ -30,7 +30,7 @@ export function serveInBackground(order: Order, observer: Omit<Observer, "onErro
           (password) => child.send({ password }),
           (error: unknown) => {
             child.disconnect();
-            reject(error as Error);
+            reject(error); // eslint-disable-line @typescript-eslint/prefer-promise-reject-errors -- A signal's name, as in `fail`.
           },
         );
       else if ("failure" in report)

@@ -4,7 +4,7 @@ import { damaged, isDamage, truncated, unsupported } from "../../base/errors.js"
 import { checkRecordSize, overLimit } from "../../base/limits.js";
 import { takeTurns } from "../../base/async.js";
 import { MemberStreams, withChecksum } from "../../codec/members.js";
-import { type ByteSource, readExactly, slice } from "../../source/source.js";
+import { type ByteSource, readExactly, slice, sizeOf } from "../../source/source.js";
 import { Spool } from "../../source/spool.js";
 import type { Details } from "../entry.js";
 import type { ScanContext } from "../format.js";
@@ -75,7 +75,7 @@ function cheapestProbe(substreams: Substream[]): Substream | undefined {
 }
 
 export async function scan(source: ByteSource, context: ScanContext): Promise<void> {
-  await source.readAt(Buffer.alloc(1), Number.MAX_SAFE_INTEGER - 1); // A stream learns its size at its end.
+  await sizeOf(source);
   const base = ((await findStart(source)) ?? 0) + START.length;
   const header = await openHeader(source, base, context);
   if (!header) return;

@@ -2,7 +2,7 @@
 import { hasSignature } from "../../base/bytes.js";
 import { checkRecordSize } from "../../base/limits.js";
 import { withChecksum } from "../../codec/members.js";
-import type { ByteSource } from "../../source/source.js";
+import { type ByteSource, sizeOf } from "../../source/source.js";
 import { TYPE, typeOf } from "../entry.js";
 import type { Format, ScanContext } from "../format.js";
 import { Unpacked } from "./unpacked.js";
@@ -28,7 +28,7 @@ export function foreign({ locate, vet, ...format }: Foreign): Format {
     packing: ({ offset, size }) => (size > 0 ? { key: offset, size, isSequential: true } : undefined),
 
     async scan(source, context) {
-      await source.readAt(Buffer.alloc(1), Number.MAX_SAFE_INTEGER - 1); // A stream learns its size at its end.
+      await sizeOf(source);
       const archive = await archiveIn(source);
       const checksums: Checksums = [];
       await vet?.(archive, context, checksums);

@@ -5,7 +5,7 @@ import { hasSignature } from "../../base/bytes.js";
 import { damaged, isDamage, truncated } from "../../base/errors.js";
 import { overLimit } from "../../base/limits.js";
 import { Cursor } from "../../source/cursor.js";
-import { type ByteSource, inMemory, readExactly, slice } from "../../source/source.js";
+import { type ByteSource, inMemory, readExactly, sizeOf, slice } from "../../source/source.js";
 import type { Entry, Member } from "../entry.js";
 import type { Format, ScanContext } from "../format.js";
 import { wrongPassword } from "../password.js";
@@ -118,7 +118,7 @@ export const zip: Format = {
   describe: describeMember,
 
   async scan(source, context) {
-    await source.readAt(Buffer.alloc(1), Number.MAX_SAFE_INTEGER - 1); // A stream learns its size at its end.
+    await sizeOf(source);
     await new Scanner(source, context, await Namer.create(context)).run();
   },
 };
