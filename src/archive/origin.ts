@@ -92,8 +92,9 @@ export async function openOrigin(input: Input, options: OriginOptions = {}): Pro
   const label = labelOf(input, options.name);
   if (typeof input === "string" || input instanceof URL) {
     if (isRemote(input)) return (await import("./remote-origin.js")).openRemote(String(input), options);
-    const scheme = /^(?!file:)[a-z][a-z\d+]+:(?=\/\/)/i.exec(String(input))?.[0];
-    if (scheme) throw unsupported(`${scheme} URLs are not supported`, { remedy: "Save the archive to a file first" });
+    const scheme = input instanceof URL ? input.protocol : /^[a-z][a-z\d+]+:(?=\/\/)/i.exec(input)?.[0];
+    if (scheme && scheme !== "file:")
+      throw unsupported(`${scheme} URLs are not supported`, { remedy: "Save the archive to a file first" });
     return openLocal(label, options.name);
   }
   const source = input instanceof Uint8Array ? inMemory(input) : input;

@@ -9,6 +9,7 @@ import { BLOCK_SIZE } from "./block-pool.js";
 import { cache } from "./cache.js";
 import type { Method, Restart } from "./codec.js";
 import { type Cutting, type Decoder, isFinished, type Output, type Step } from "./decoder.js";
+import { Fetched } from "./fetched.js";
 import { NativeDecoder } from "./native-decoder.js";
 
 /** A compressed stream. */
@@ -47,6 +48,7 @@ export class Decoding {
     this.offset = offset;
     this.#checkpoint = checkpoint;
     const needed = Math.min(likelyEnd, packed.input.size) - offset;
+    if (likelyEnd < Infinity && packed.input instanceof Fetched) packed.input.expect(offset, needed);
     this.#buffer = newBuffer(Math.max(Math.min(Math.max(inputSize, packed.method.inputSize ?? 0), needed), BLOCK_SIZE));
   }
 

@@ -9,6 +9,7 @@ import { ReadAhead } from "./read-ahead.js";
 
 const PAGE = 64 * KiB;
 const MOST_PAGES_IN_REQUEST = 32;
+const MOST_EXPECTED = 512 * KiB;
 const FURTHEST_AHEAD = 32 * MiB;
 
 /** Read-ahead takes only half, so that a reader seldom waits for a connection. */
@@ -46,10 +47,14 @@ export class Fetched implements ByteSource {
     }
     const [from = 0, to = 0] =
       this.#readAhead.note(offset, offset + into.length, FURTHEST_AHEAD, cache.budget / 4) ?? [];
-    for (let page = Math.floor(from / PAGE); page * PAGE < Math.min(to, this.size); page++)
-      if (!this.#pages.has(page)) void this.#want(page, false);
+    this.#guess(from, to);
     await allEnded(copies);
     return into.length;
+  }
+
+  /** Says that this range is about to be read in small steps, which then need no request each. */
+  expect(offset: number, length: number): void {
+    this.#guess(offset, offset + Math.min(length, MOST_EXPECTED));
   }
 
   close(): Promise<void> {
@@ -57,6 +62,11 @@ export class Fetched implements ByteSource {
     this.object.close();
     this.#pages.clear();
     return Promise.resolve();
+  }
+
+  #guess(from: number, to: number): void {
+    for (let page = Math.floor(from / PAGE); page * PAGE < Math.min(to, this.size); page++)
+      if (!this.#pages.has(page)) void this.#want(page, false);
   }
 
   #want(page: number, isNeeded: boolean): Promise<Buffer> {

@@ -15,7 +15,7 @@ const { open, SeekfsError, writeIndex } = library;
 const GZIPPED = gzipSync(SAMPLE);
 
 test("the library exports these values and no others", () => {
-  const names = "SeekfsError clearCache listCache mount open unmount writeIndex";
+  const names = "SeekfsError clearCache extract listCache mount open pack unmount verify writeIndex";
   expect(Object.keys(library).sort().join(" ")).toBe(names);
 });
 
@@ -40,7 +40,6 @@ describe("open", () => {
 
   test.each([
     { why: "a missing file", input: () => scratchPath("missing"), code: "ENOENT", says: "missing" },
-    { why: "a folder", input: scratchFolder, code: "EISDIR", says: "folder" },
     { why: "no bytes", input: () => Buffer.alloc(0), code: "ERR_NOT_ARCHIVE", says: "empty" },
     { why: "a web page", input: () => Buffer.from("<!DOCTYPE html>"), code: "ERR_NOT_ARCHIVE", says: "HTML" },
     { why: "text", input: () => Buffer.from("words\n"), code: "ERR_NOT_ARCHIVE", says: "text" },

@@ -94,13 +94,14 @@ const ROWS = [
 ];
 
 for (const { why, needsAddon, make, command = "ls", flags = [], status, says } of ROWS)
-  test.runIf(hasAddon() || !needsAddon)(`${why}: refused with status ${status}, at little cost`, async () => {
-    const result = await seekfs([command, make(), ...flags], { env });
-    expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringContaining(says) });
-    const { seconds, memory } = usageOf(result);
-    expect(seconds).toBeLessThan(2);
-    expect(memory).toBeLessThan(512);
-  });
+  if (hasAddon() || !needsAddon)
+    test(`${why}: refused with status ${status}, at little cost`, async () => {
+      const result = await seekfs([command, make(), ...flags], { env });
+      expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringContaining(says) });
+      const { seconds, memory } = usageOf(result);
+      expect(seconds).toBeLessThan(2);
+      expect(memory).toBeLessThan(512);
+    });
 
 test("a large xattr that a global header gives to every entry does not pile up in memory", async () => {
   const value = "x".repeat(MiB);

@@ -57,11 +57,12 @@ test("sample.tar.gz keeps its xattr and its holes", async () => {
   expect(blocks * 512).toBeLessThan(size / 2);
 });
 
-test.runIf(hasAddon())("sample.7z holds what the manifest says, in its own order and without hard links", async () => {
-  const { archive } = await opened(fixture("sample.7z"));
-  const rows = (await manifestOf(archive)).sort((a, b) => (a.path < b.path ? -1 : 1));
-  expect(rows).toEqual(MANIFEST.map((row) => ({ ...row, nlink: row.nlink && 1 })));
-});
+if (hasAddon())
+  test("sample.7z holds what the manifest says, in its own order and without hard links", async () => {
+    const { archive } = await opened(fixture("sample.7z"));
+    const rows = (await manifestOf(archive)).sort((a, b) => (a.path < b.path ? -1 : 1));
+    expect(rows).toEqual(MANIFEST.map((row) => ({ ...row, nlink: row.nlink && 1 })));
+  });
 
 test("README.txt.gz is one file", async () => {
   const { archive } = await opened(fixture("README.txt.gz"));

@@ -140,13 +140,14 @@ describe("raa", () => {
     },
   ]);
 
-  test.runIf(hasAddon())("v1.2 has Snappy blocks, which v1.1's may resemble", async () => {
-    const { archive } = await opened(
-      raaOf({ "/a": raaFileOf([...twelve, ""]), "/empty": raaFileOf([""]), "/like": raaFileOf(["\x03ab"], plain) }),
-    );
-    expect(await textAt(archive, "a", 37, 5)).toBe("jjjkk");
-    expect(await treeOf(archive)).toEqual({ a: twelve.join(""), empty: "", like: "\x03ab" });
-  });
+  if (hasAddon())
+    test("v1.2 has Snappy blocks, which v1.1's may resemble", async () => {
+      const { archive } = await opened(
+        raaOf({ "/a": raaFileOf([...twelve, ""]), "/empty": raaFileOf([""]), "/like": raaFileOf(["\x03ab"], plain) }),
+      );
+      expect(await textAt(archive, "a", 37, 5)).toBe("jjjkk");
+      expect(await treeOf(archive)).toEqual({ a: twelve.join(""), empty: "", like: "\x03ab" });
+    });
 });
 
 describe("hints for a tar", () => {

@@ -39,7 +39,10 @@ async function openedZip(options) {
 
 test("a published index is found, and one file costs a few GETs of a small part", async () => {
   const bytes = gzipSync(tarOf(ENTRIES), { level: 1 });
-  const server = await serving({ "/a%20b.tgz": bytes, "/a%20b.tgz.seekfs": readFileSync(await indexOf(bytes)) });
+  const server = await serving({
+    "/a%20b.tgz": bytes,
+    "/a%20b.tgz.seekfs": readFileSync(await indexOf(bytes, { spacing: MiB / 2 })),
+  });
   const { archive } = await opened(`${server.url}/a b.tgz?signature=1`);
   expect(await archive.readFile("small", "utf8")).toBe("hello");
   expect(archive.info().index).toMatchObject({ place: "sidecar", scanned: false });
