@@ -6,7 +6,7 @@ import { cache } from "../../src/codec/cache.js";
 import * as library from "../../src/index.js";
 import { countingSource } from "../codec/reading.js";
 import { MiB, noise } from "../support/data.js";
-import { scratchFile, scratchFolder, scratchPath } from "../support/scratch.js";
+import { scratchFile, scratchPath } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
 import { zipOf } from "../support/zip.js";
 import { collect, LONG, opened, SAMPLE } from "./sample.js";
