@@ -33,7 +33,8 @@ export async function withArchive<Result>(
 }
 
 /** In the order of the archive's bytes, so that each is decoded once. */
-export async function itemsOf({ view }: Archive, paths: readonly Path[], signal?: AbortSignal): Promise<Located[]> {
+export async function itemsOf(archive: Archive, paths: readonly Path[], signal?: AbortSignal): Promise<Located[]> {
+  const { view } = archive;
   const items = [];
   for await (const batch of select(view, paths)) {
     signal?.throwIfAborted();

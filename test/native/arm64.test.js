@@ -57,7 +57,15 @@ test("CRC-32 uses the processor's instruction, and agrees with zlib", { timeout:
   expect(stderr.match(/^IN: \w+/gm)).toContain("IN: by_instruction");
 });
 
-for (const codec of CODECS)
+// Brotli is a library's work, and the cross compiler comes with none.
+const BROTLI = CODECS.find(({ name }) => name === "brotli");
+
+test("a missing library is named", () => {
+  const outcome = decode(decoder, BROTLI, Object.values(BROTLI.encoders)[0](mixture));
+  expect(outcome).toMatchObject({ status: "unsupported", problem: expect.stringContaining("libbrotli1") });
+});
+
+for (const codec of CODECS.filter((codec) => codec !== BROTLI))
   for (const [how, encode] of Object.entries(codec.encoders))
     test(`${codec.name} decodes what is written with ${how}`, { timeout: SLOW }, () => {
       const stream = encode(mixture);
