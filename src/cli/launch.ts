@@ -1,6 +1,5 @@
-#!/usr/bin/env node
-/** The executable. It runs main.ts, which the build has bundled and compiled. */
-import { loadProgram, programPath } from "../base/precompiled.js";
+/** Runs main.ts, which the build has bundled and compiled. */
+import { loadProgram, programPath } from "./bytecode.js";
 
 /** Each takes milliseconds to load, and most commands import it without ever using it. */
 const DEFERRED = new Set(["node:child_process", "node:fs/promises", "node:net", "node:stream", "node:zlib"]);

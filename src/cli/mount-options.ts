@@ -10,7 +10,7 @@ function number(name: string, text: string, radix: 8 | 10): number {
   throw misuse(`the mount option ${name} needs ${radix === 8 ? "an octal mask, such as 022" : "a number"}`);
 }
 
-const KNOWN: Record<string, (value: string) => MountOptions> = {
+export const MOUNT_OPTIONS: Record<string, (value: string) => MountOptions> = {
   allow_other: () => ({ allowOther: true }),
   default_permissions: () => ({ defaultPermissions: true }),
   noexec: () => ({ noexec: true }),
@@ -44,10 +44,13 @@ export function parseMountOptions(lists: readonly string[], known: readonly Opti
   for (const item of lists.flatMap((list) => list.match(/(\\.|[^,])+/gs) ?? [])) {
     const [name = "", ...rest] = item.replace(/\\(.)/gs, "$1").split("=");
     const flag = known.find((flag) => flag.name() === name.replaceAll("_", "-"));
-    if (Object.hasOwn(KNOWN, name)) Object.assign(options, KNOWN[name]?.(rest.join("=")));
+    if (Object.hasOwn(MOUNT_OPTIONS, name)) Object.assign(options, MOUNT_OPTIONS[name]?.(rest.join("=")));
     else if (flag) flags[flag.attributeName()] = flagValue(flag, name, rest.join("="));
     else if (!WITHOUT_EFFECT.test(name))
-      throw misuse(`${quote(name)} is no mount option`, `These are: ${Object.keys(KNOWN).join(", ")}, and any flag`);
+      throw misuse(
+        `${quote(name)} is no mount option`,
+        `These are: ${Object.keys(MOUNT_OPTIONS).join(", ")}, and any flag`,
+      );
   }
   return { options, flags };
 }

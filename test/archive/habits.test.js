@@ -9,7 +9,7 @@ import { describeMounts, mountPoint } from "../support/mount.js";
 import { scratchFile } from "../support/scratch.js";
 import { tarOf } from "../support/tar.js";
 
-const LIBRARY = new URL("../../dist/js/index.js", import.meta.url).href;
+const LIBRARY = new URL("../../entry/index.js", import.meta.url).href;
 
 const files = Array.from({ length: 300 }, (_, index) => ({ path: `${index}`, content: `${index} `.repeat(5000) }));
 const archivePath = () => scratchFile("many.tar.gz", gzipSync(tarOf(files)));

@@ -11,7 +11,7 @@ export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import
 export const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 export const NODE = quoted(process.execPath);
-export const SEEKFS = `${NODE} ${quoted(inProject("dist/js/seekfs.cjs"))}`;
+export const SEEKFS = `${NODE} ${quoted(inProject("entry/seekfs.cjs"))}`;
 
 /** Runs a command line to its end, and returns its output and the seconds that it took. */
 export function sh(command, env = {}) {

@@ -1,5 +1,5 @@
 /** Prints the bytes that an open archive costs for each entry, beyond its names, once all of its tree has been used. */
-import { open } from "../../dist/js/index.js";
+import { open } from "../../entry/index.js";
 
 function used() {
   globalThis.gc();

@@ -175,7 +175,7 @@ describeMounts("the library's mount", () => {
         await mount(await open(process.argv[2]), process.argv[3]);
         console.log("mounted");
         ${ending};`;
-      const library = new URL("../../dist/js/index.js", import.meta.url).href;
+      const library = new URL("../../entry/index.js", import.meta.url).href;
       const { result } = start(process.execPath, ["--input-type=module", "-e", script, library, archive, folder]);
       expect(await result).toMatchObject({ status, stdout: "mounted\n" });
       expect(isMounted(folder)).toBe(false);

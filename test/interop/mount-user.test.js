@@ -18,7 +18,7 @@ const installed = scratchFolder();
 function install() {
   const { packages } = JSON.parse(readFileSync(inPackage("package-lock.json")));
   const needed = Object.keys(packages).filter((path) => path && !packages[path].dev && existsSync(inPackage(path)));
-  for (const path of ["package.json", "dist", "native", ...needed])
+  for (const path of ["package.json", "dist", "entry", "native", ...needed])
     cpSync(inPackage(path), join(installed, path), { recursive: true, dereference: true, preserveTimestamps: true });
   cpSync(process.execPath, join(installed, "node"));
 }
@@ -32,7 +32,7 @@ const AS_ROOT = `
   setpriv --reuid ${NOBODY} --regid ${NOBODY} --clear-groups sh -ec "$1"`;
 
 const AS_USER = `
-  seekfs() { "$INSTALLED/node" "$INSTALLED/dist/js/seekfs.cjs" "$@"; }
+  seekfs() { "$INSTALLED/node" "$INSTALLED/entry/seekfs.cjs" "$@"; }
   mounts() { grep -F " $HOME/mnt " /proc/self/mounts | cut -d " " -f 3,4; }
   mkdir mnt`;
 
@@ -76,7 +76,7 @@ describeUnless(obstacle, "an ordinary user", () => {
     { why: "recovers from SIGKILL", signal: "KILL", then: "seekfs mount a,b.tar mnt; cat mnt/file", want: ["text"] },
   ])
     test(why, async () => {
-      const script = `"$INSTALLED/node" "$INSTALLED/dist/js/seekfs.cjs" mount -f a,b.tar mnt &
+      const script = `"$INSTALLED/node" "$INSTALLED/entry/seekfs.cjs" mount -f a,b.tar mnt &
         until test -e mnt/file; do kill -0 $!; sleep 0.05; done
         kill -${signal} $!; wait; ${then}`;
       expect(await linesOf(asUser(script))).toEqual(want);

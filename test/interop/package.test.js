@@ -13,6 +13,7 @@ vi.setConfig({ testTimeout: SLOW, hookTimeout: SLOW });
 const ROOT = join(import.meta.dirname, "../..");
 const ARCHIVE = join(ROOT, "fixtures/sample.tar.gz");
 const MEMBER = "sample/README.txt";
+const PORTABLE = { SEEKFS_NATIVE: "0" };
 
 /** `npm run` tells its scripts where the project is, and an npm within would believe it. */
 const FROM_NPM_RUN = Object.keys(process.env).filter((name) =>
@@ -70,7 +71,7 @@ describeMounts("the packed file", () => {
     expect(packed.size).toBeLessThan(2 ** 21);
     expect(paths).toContain(`dist/addon/seekfs-${packed.version}-${process.platform}-${process.arch}.node`);
     expect(paths).toContain("native/binding/module.c");
-    expect(paths.filter((path) => /^(test|src|fixtures|dist\/build)\//.test(path))).toEqual([]);
+    expect(paths.filter((path) => /^(test|fixtures)\//.test(path))).toEqual([]);
   });
 
   test("has no script that runs at an install", () => {
@@ -131,4 +132,16 @@ describeMounts("a git URL", () => {
   test("mounts as a dependency", async () => expectToMount(await install(gitUrl)));
 
   test("mounts when installed globally", async () => expectToMount(await install(gitUrl, "--global")));
+
+  test("builds itself at the command's first use, with --ignore-scripts", async () =>
+    expectToMount(await install(gitUrl, "--global", "--ignore-scripts"), "cc"));
+
+  test("builds itself when several programs first import it, with --ignore-scripts", async () => {
+    const installed = await install(gitUrl, "--ignore-scripts");
+    const program = `import { open } from "seekfs";
+      process.stdout.write(await (await open(${JSON.stringify(ARCHIVE)})).readFile("${MEMBER}"));`;
+    const read = () => run(installed.folder, process.execPath, ["--input-type=module", "-e", program], PORTABLE);
+    expect(await Promise.all([read(), read(), read()])).toEqual([content, content, content]);
+    await expectToMount(installed, "cc");
+  });
 });

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 
-export const CLI = fileURLToPath(new URL("../../dist/js/seekfs.cjs", import.meta.url));
+export const CLI = fileURLToPath(new URL("../../entry/seekfs.cjs", import.meta.url));
 
 const LONGEST_RUN_MS = 25_000;
 

@@ -1,7 +1,7 @@
 /** The command's script and its bytecode. Parsing and compiling it at each start would take longer than most commands. */
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { Script } from "node:vm";
-import { inPackage } from "./places.js";
+import { inPackage } from "../base/places.js";
 
 export const programPath = () => inPackage("dist/js/program.cjs");
 
@@ -23,7 +23,7 @@ export function loadProgram() {
   return compile(bytecode).runInThisContext() as (require: (name: string) => unknown, filename: string) => void;
 }
 
-export async function precompileProgram(): Promise<void> {
+export async function saveBytecode(): Promise<void> {
   const { setFlagsFromString } = await import("node:v8");
   setFlagsFromString("--no-lazy"); // Or it would hold only the functions that have run.
   const script = compile();
