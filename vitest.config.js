@@ -5,8 +5,12 @@ const project = (name, include, settings) => ({ extends: true, test: { name, inc
 /** These need programs from outside Node, so `npm test` leaves them out. */
 const OUTSIDE = ["test/interop/**", "test/native/**"];
 
-/** These are about the addon's own decoders and threads, and our own FUSE server. */
-const TUNED_ONLY = ["test/codec/{compressors,lanes}.test.js", "test/fuse/pusher.test.js"];
+/** These are about the addon's own decoders and threads and our own FUSE server, or are the same on both paths. */
+const TUNED_ONLY = [
+  "test/codec/{compressors,lanes}.test.js",
+  "test/fuse/pusher.test.js",
+  "test/surface/surface.test.js",
+];
 
 export default defineConfig({
   test: {
