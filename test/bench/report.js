@@ -2,7 +2,7 @@ export const MiB = 2 ** 20;
 
 const figure = (value) => String(Number(value.toPrecision(value < 1 ? 2 : 3)));
 
-function shown(value, unit) {
+export function shown(value, unit) {
   if (unit !== "bytes") return `${figure(value)} ${unit}`;
   return value < MiB ? `${figure(value)} bytes` : `${figure(value / MiB)} MiB`;
 }

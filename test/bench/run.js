@@ -1,9 +1,10 @@
 /** `npm run bench -- [SUITE]... [--only PATTERN] [--rounds N]`. docs/performance.md has the method. */
-import { mkdirSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, release } from "node:os";
 import { parseArgs } from "node:util";
+import { chartOf } from "./chart.js";
 import { misses, tableOf } from "./report.js";
-import { FOLDER } from "./shell.js";
+import { FOLDER, inProject } from "./shell.js";
 import { SUITES } from "./targets.js";
 
 const { values: flags, positionals } = parseArgs({
@@ -40,11 +41,16 @@ function run(rows) {
 }
 
 mkdirSync(FOLDER, { recursive: true });
-console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Linux ${release()}, Node ${process.version}`);
+const machine = `${cpus()[0].model}, ${availableParallelism()} cores`;
+console.log(`${machine}, Linux ${/^\d+\.\d+/.exec(release())}, Node ${process.version}`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
   if (!SUITES[name]) throw new Error(`The suites are ${Object.keys(SUITES).join(", ")}`);
   const rows = SUITES[name].filter(({ work, measure }) => new RegExp(flags.only, "i").test(`${work} ${measure.name}`));
   const results = run(rows);
   console.log(`\n## ${name}\n\n${tableOf(results)}`);
+  if (name === "core" && !flags.only) {
+    const caption = `The Linux 6.1 sources, on ${machine}. Shorter is better.`;
+    writeFileSync(inProject("docs/benchmark.svg"), chartOf(results, caption));
+  }
   if (results.some(misses)) process.exitCode = 1;
 }

@@ -46,7 +46,15 @@ const withPeakMemory = (rows, allowed = 0) => [
 const [TAR, GZIP, ZIP] = ["linux.tar", "linux.tar.gz", "linux.zip"];
 const FORMATS = [TAR, GZIP, ZIP];
 
-const core = withPeakMemory([
+// archivemount decodes from the start for every file, so reading all of them would take days.
+const rivals = [
+  row("First mount", mountTime(archivemount), tool("igzip -t", GZIP)),
+  ...[extracted, fuseZip, archivemount].map((mount) => versus("Walk", walk, mount)),
+  ...[extracted, fuseZip].map((mount) => versus("Read all", readAll, mount)),
+  ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
+];
+
+const targets = withPeakMemory([
   row("First mount", firstMount(GZIP), tool("igzip -t", GZIP), 2),
   row("First mount", firstMount(TAR), tool("tar -tf", TAR), 2),
   row("First mount", firstMount(ZIP), mountTime(fuseZip), 0.5),
@@ -61,14 +69,6 @@ const core = withPeakMemory([
   ),
   row("Index", indexSize(GZIP), sizeOf(GZIP), 0.03),
 ]);
-
-// archivemount decodes from the start for every file, so reading all of them would take days.
-const rivals = [
-  row("First mount", mountTime(archivemount), tool("igzip -t", GZIP)),
-  ...[extracted, fuseZip, archivemount].map((mount) => versus("Walk", walk, mount)),
-  ...[extracted, fuseZip].map((mount) => versus("Read all", readAll, mount)),
-  ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
-];
 
 const compressor = (archive, { mount, random, index, all, window }) =>
   withPeakMemory(
@@ -147,4 +147,4 @@ const scale = [
   ...growth("10G.gz", "1G.gz", 1.5),
 ];
 
-export const SUITES = { core, compressors, "7z": sevenZip, remote, writing, rivals, portable, scale };
+export const SUITES = { core: [...targets, ...rivals], compressors, "7z": sevenZip, remote, writing, portable, scale };
