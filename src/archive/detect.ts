@@ -81,5 +81,8 @@ export function notAnArchive(head: Buffer): SeekfsError {
   for (const [pattern, problem, remedy] of LOOKALIKES) if (pattern.test(text)) return error(problem, remedy);
   const known = [...FORMATS, ...ENVELOPES, ...CODECS].map(({ name }) => name).join(", ");
   const isText = isUtf8(head.subarray(0, head.lastIndexOf("\n") + 1 || undefined)) && !head.includes(0);
-  return error(isText ? "this is text, not an archive" : "this is no archive that seekfs knows", `It reads ${known}`);
+  return error(
+    isText ? "this is text, not an archive" : "this is no archive that seekfs knows",
+    `seekfs reads ${known}`,
+  );
 }

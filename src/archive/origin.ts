@@ -1,5 +1,5 @@
 /** Where an archive's bytes come from. */
-import type { BigIntStats } from "node:fs";
+import { type BigIntStats, existsSync } from "node:fs";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isRemote, withoutSecrets } from "../base/address.js";
@@ -8,7 +8,7 @@ import { misuse, unsupported } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import type { Sidecars } from "../codec/codec.js";
 import { fromNanoseconds, type Time } from "../format/entry.js";
-import { type FileSource, openFile } from "../source/file.js";
+import { cannotSeek, type FileSource, openFile } from "../source/file.js";
 import { Joined } from "../source/joined.js";
 import { type ByteSource, inMemory, readUpTo } from "../source/source.js";
 import type { OpenOptions } from "./options.js";
@@ -73,6 +73,7 @@ export function localOrigin(label: string, files: FileSource[]): Origin {
 }
 
 function openLocal(label: string, name?: string): Origin {
+  if (label === "-" && !existsSync(label)) throw cannotSeek();
   const pieces = findPieces(label);
   const files: FileSource[] = [];
   try {

@@ -56,7 +56,8 @@ export async function resolve({ filesystem, root }: View, path: Path, followLast
   const here = () => trail.at(-1)?.node ?? root;
   const ahead = split(bytesOf(path)).reverse();
   for (let name, symlinks = 0; (name = ahead.pop());) {
-    if (!is(here(), TYPE.dir)) throw systemError("ENOTDIR");
+    if (!is(here(), TYPE.dir))
+      throw systemError("ENOTDIR", { remedy: "To look inside a member that is an archive, pass --nested" });
     const dots = dotsIn(name, 0, name.length);
     if (dots === 2) trail.pop();
     if (dots > 0) continue;

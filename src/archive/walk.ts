@@ -1,14 +1,14 @@
 /** Walks and patterns. Symlinks are listed and not followed, so every walk ends. */
 import { takeTurns } from "../base/async.js";
 import { copyShort } from "../base/bytes.js";
-import { codeOf, SeekfsError, systemError } from "../base/errors.js";
+import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { isType, TYPE } from "../format/entry.js";
 import { SLASH } from "../tree/names.js";
 import type { Range } from "../tree/table.js";
 import type { Filesystem, View } from "./filesystem.js";
 import { bytesOf, type Located, type Path, resolve } from "./paths.js";
 
-export function childPath(folder: Buffer, { memory, start, end }: Range): Buffer {
+function childPath(folder: Buffer, { memory, start, end }: Range): Buffer {
   const at = folder.length && folder.length + 1;
   const path = Buffer.allocUnsafe(at + end - start);
   path.set(folder);
@@ -85,10 +85,14 @@ export async function* select(view: View, wanted: readonly Path[]): AsyncGenerat
       tops.set(found.path.toString("latin1"), found);
       count++;
     }
+    if (count > 0) continue;
     const remedy = /^[^/]*\*[^/]*$/.test(text)
       ? "To match in every folder, begin with **/"
       : "`seekfs ls` lists them all";
-    if (count === 0) throw systemError("ENOENT", { member: text, remedy });
+    // Once more, for the reason.
+    await resolve(view, name, false).catch((error: unknown) => {
+      throw placed(error, { member: text, remedy });
+    });
   }
   for (const [path, top] of tops) {
     let isCovered = path !== "" && tops.has("");

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { SERVE_ARGUMENT } from "../fuse/order.js";
 import { fail } from "./failure.js";
 import { withMountCommand } from "./mount-helper.js";
@@ -8,6 +9,9 @@ async function main(): Promise<void> {
   const program = (await import("./program.js")).createProgram();
   const commands = program.commands.flatMap((command) => [command.name(), ...command.aliases()]);
   const args = withMountCommand(executable, given, commands);
+  // Other tools of this kind take no command.
+  if (args?.[0] && !commands.includes(args[0]) && existsSync(args[0]))
+    program.showHelpAfterError("Put a command before the archive, such as mount or ls. Try `seekfs --help`.");
   if (args) await program.parseAsync(args, { from: "user" });
 }
 

@@ -1,10 +1,21 @@
+import { existsSync } from "node:fs";
 import type { Archive } from "../archive/archive.js";
 import { open } from "../archive/open.js";
+import { codeOf, placed } from "../base/errors.js";
 import type { ReadingFlags } from "./flags.js";
 import { openOptionsOf } from "./reading.js";
 
-export async function withArchive(path: string, flags: ReadingFlags, use: (archive: Archive) => Promise<void>) {
-  const archive = await open(path, openOptionsOf(flags));
+/** `members` are the arguments after the archive's. */
+export async function withArchive(
+  path: string,
+  members: string[],
+  flags: ReadingFlags,
+  use: (archive: Archive) => Promise<void>,
+): Promise<void> {
+  const archive = await open(path, openOptionsOf(flags)).catch((error: unknown) => {
+    const isSwapped = codeOf(error) === "ENOENT" && members.some(existsSync);
+    throw isSwapped ? placed(error, { remedy: "Name the archive first, and then its members" }) : error;
+  });
   try {
     await use(archive);
   } finally {

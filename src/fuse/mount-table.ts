@@ -15,7 +15,7 @@ const unescaped = (field = "") =>
   field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
 
 /** The format is in proc_pid_mountinfo(5). A mount comes after any that it hides. */
-export function readMountTable(): MountRecord[] {
+function readMountTable(): MountRecord[] {
   return readFileSync("/proc/self/mountinfo", "utf8")
     .split("\n")
     .filter(Boolean)

@@ -69,6 +69,9 @@ function probeSize(fd: number): number {
   return size;
 }
 
+export const cannotSeek = () =>
+  misuse("this is a pipe or a device, in which seekfs cannot seek", "Save the archive to a file first");
+
 export function openFile(path: string | Buffer): FileSource {
   // Non-blocking, or a named pipe would keep us waiting for its writer.
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
@@ -77,7 +80,7 @@ export function openFile(path: string | Buffer): FileSource {
     if (stats.isDirectory()) throw new SeekfsError("EISDIR", "this is a folder");
     if (stats.isFile()) return new FileSource(fd, Number(stats.size), stats);
     if (stats.isBlockDevice()) return new FileSource(fd, probeSize(fd), stats);
-    throw misuse("this is a pipe or a device, in which seekfs cannot seek", "Save the archive to a file first");
+    throw cannotSeek();
   } catch (error) {
     closeSync(fd);
     throw error;

@@ -9,7 +9,7 @@ import { threadCount } from "../codec/resources.js";
 import { typeOf } from "../format/entry.js";
 import { readExactly } from "../source/source.js";
 import { writeFully } from "../source/spool.js";
-import { CHUNK, chunksOf, itemsOf, Losses, type Source, withArchive } from "./items.js";
+import { CHUNK, chunksOf, itemsOf, Losses, type Source, withSource } from "./items.js";
 import { giveName, place, type Placing } from "./place.js";
 import { Target } from "./target.js";
 
@@ -179,7 +179,7 @@ class Extraction {
 /** Writes an archive's entries into a folder, which is made if need be. Nothing is written outside it, and no file is left
  * half written under its own name. */
 export function extract(source: Source, folder: string, options: ExtractOptions = {}): Promise<Extracted> {
-  return withArchive(source, options, async (archive) => {
+  return withSource(source, options, async (archive) => {
     const { paths = [""], stripComponents = 0, maxSize = Infinity, onWarning } = options;
     checkCount("stripComponents", stripComponents);
     const { filesystem } = archive.view;

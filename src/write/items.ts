@@ -17,7 +17,7 @@ export const CHUNK = MiB;
 
 const isOpen = (source: Source): source is Archive => typeof source === "object" && "session" in source;
 
-export async function withArchive<Result>(
+export async function withSource<Result>(
   source: Source,
   options: OpenOptions,
   use: (archive: Archive) => Promise<Result>,

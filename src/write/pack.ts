@@ -4,7 +4,7 @@ import { type OpenOptions, progressReporter } from "../archive/options.js";
 import { misuse, placed, SeekfsError } from "../base/errors.js";
 import { KiB, MiB } from "../base/sizes.js";
 import { passwordGetter } from "../format/password.js";
-import { itemsOf, Losses, type Source, withArchive } from "./items.js";
+import { itemsOf, Losses, type Source, withSource } from "./items.js";
 import { Output } from "./output.js";
 import { gzipTar, plainTar, xzTar, zstdTar } from "./tar.js";
 import type { Writer } from "./writer.js";
@@ -71,7 +71,7 @@ export async function pack(path: string, source: Source, given: PackOptions = {}
       )
     : undefined;
 
-  return withArchive(source, options, async (archive) => {
+  return withSource(source, options, async (archive) => {
     const { filesystem } = archive.view;
     archive.session.hide(join(folder, basename(path)));
     const items = await itemsOf(archive, [""], options.signal);

@@ -34,7 +34,8 @@ test("cat needs no path for a lone compressed file, and reads it from any offset
 });
 
 test("cat goes on after a member that is missing, and then fails", async () => {
-  const stderr = `seekfs: ${archive}: "missing": no such file or directory.\n`;
+  const remedy = "Give its whole path, which `seekfs ls ARCHIVE '**/NAME'` finds";
+  const stderr = `seekfs: ${archive}: "missing": no such file or directory. ${remedy}.\n`;
   expect(await seekfs(["cat", archive, "missing", "digits"])).toMatchObject({
     status: 1,
     stdout: "0123456789",

@@ -1,6 +1,6 @@
 import type { Archive } from "../../archive/archive.js";
 import type { Path } from "../../archive/paths.js";
-import { misuse } from "../../base/errors.js";
+import { codeOf, misuse, placed } from "../../base/errors.js";
 import { MiB } from "../../base/sizes.js";
 import { fail } from "../failure.js";
 import type { ReadingFlags } from "../flags.js";
@@ -12,6 +12,11 @@ interface Flags extends ReadingFlags {
   offset?: number;
   length?: number;
 }
+
+const REMEDIES: Partial<Record<string, string>> = {
+  ENOENT: "Give its whole path, which `seekfs ls ARCHIVE '**/NAME'` finds",
+  EISDIR: "`seekfs ls` lists it, and `seekfs extract` writes it",
+};
 
 async function onlyFile(archive: Archive): Promise<Path[]> {
   if (archive.info().format === "file") return archive.readdir("", "buffer");
@@ -27,13 +32,13 @@ async function write(archive: Archive, path: Path, { offset = 0, length = Infini
 }
 
 export function run(path: string, paths: string[], flags: Flags): Promise<void> {
-  return withArchive(path, flags, async (archive) => {
+  return withArchive(path, paths, flags, async (archive) => {
     for (const member of paths.length > 0 ? withRawBytes(paths) : await onlyFile(archive)) {
       try {
         await write(archive, member, flags);
       } catch (error) {
         if (isOutputError(error)) throw error;
-        fail(error); // As cat does, go on to the next.
+        fail(placed(error, { remedy: REMEDIES[codeOf(error) ?? ""] })); // As cat does, go on to the next.
       }
     }
   });

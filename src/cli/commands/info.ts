@@ -44,5 +44,5 @@ function describe(info: ArchiveInfo): string {
 }
 
 export function run(path: string, flags: ReadingFlags & { json?: boolean }): Promise<void> {
-  return withArchive(path, flags, (archive) => print((flags.json ? toJson : describe)(archive.info())));
+  return withArchive(path, [], flags, (archive) => print((flags.json ? toJson : describe)(archive.info())));
 }

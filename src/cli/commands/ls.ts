@@ -58,7 +58,7 @@ function shower(flags: Flags): (name: Buffer) => string | Buffer {
 }
 
 export function run(path: string, paths: string[], flags: Flags): Promise<void> {
-  return withArchive(path, flags, async (archive) => {
+  return withArchive(path, paths, flags, async (archive) => {
     const printer = new Printer();
     const show = shower(flags);
     const end = Buffer.from(flags.null ? "\0" : "\n");

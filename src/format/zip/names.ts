@@ -12,7 +12,7 @@ const DOS_SYSTEMS = new Set([0, 6, 10, 11, 14]);
 export const isFromDos = (record: CentralRecord) => DOS_SYSTEMS.has(fieldOf(record, CENTRAL.system));
 
 /** The name in UTF-8, if the entry says that it is. The CRC shows that no older tool has renamed it since (4.6.9). */
-export function declaredName(record: CentralRecord): Buffer | undefined {
+function declaredName(record: CentralRecord): Buffer | undefined {
   const { name, extras } = record;
   if (fieldOf(record, CENTRAL.flags) & FLAG.utf8) return name;
   const field = extras.get(EXTRA.unicodePath);

@@ -4,7 +4,7 @@ import { KiB } from "../../base/sizes.js";
 import { type ByteSource, clipped, readExactly } from "../../source/source.js";
 import { takeTurns } from "../../base/async.js";
 
-export const HEADER_SIZE = 12;
+const HEADER_SIZE = 12;
 
 const STRIDE = 64 * KiB;
 
