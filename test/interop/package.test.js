@@ -134,7 +134,7 @@ describeMounts("a git URL", () => {
   test("mounts when installed globally", async () => expectToMount(await install(gitUrl, "--global")));
 
   test("builds itself at the command's first use, with --ignore-scripts", async () =>
-    expectToMount(await install(gitUrl, "--global", "--ignore-scripts"), "cc"));
+    expectToMount(await install(gitUrl, "--global", "--ignore-scripts", "--install-links"), "cc"));
 
   test("builds itself when several programs first import it, with --ignore-scripts", async () => {
     const installed = await install(gitUrl, "--ignore-scripts");
