@@ -45,9 +45,8 @@ export class Fetched implements ByteSource {
       if (cached) copy(cached);
       else copies.push(this.#want(page, true).then(copy));
     }
-    const [from = 0, to = 0] =
-      this.#readAhead.note(offset, offset + into.length, FURTHEST_AHEAD, cache.budget / 4) ?? [];
-    this.#guess(from, to);
+    const advice = this.#readAhead.note(offset, offset + into.length, FURTHEST_AHEAD, cache.budget / 4);
+    if (advice) this.#guess(...advice.wanted);
     await allEnded(copies);
     return into.length;
   }

@@ -1,5 +1,5 @@
 /** Tells sequential readers from random ones by their offsets alone, and says how far to decode ahead of them. */
-import { KiB } from "../base/sizes.js";
+import { KiB, MiB } from "../base/sizes.js";
 
 interface Reader {
   /** Where its last read ended. */
@@ -8,6 +8,14 @@ interface Reader {
   travelled: number;
   /** How far it has been read ahead for. */
   ahead: number;
+  /** How far the cache has been cleared behind it. */
+  behind: number;
+}
+
+/** Ranges of offsets. */
+export interface Advice {
+  wanted: [from: number, to: number];
+  spent: [from: number, to: number];
 }
 
 const MOST_READERS = 32;
@@ -18,15 +26,18 @@ const TOLERANCE = 512 * KiB;
 /** One file read at random may take this many reads. */
 const READS_TO_CONVINCE = 4;
 
+/** A mount fills the page cache ahead of its reader, but for a piece here and there, which is asked for this much later. */
+const KEPT_BEHIND = 10 * MiB;
+
 export class ReadAhead {
   /** The most recent comes first. */
   readonly #readers: Reader[] = [];
 
-  /** Notes a read, and returns a range to decode now, if any. `most` is the reach of one reader who is alone, and
+  /** Notes a read, and now and then advises what to decode and what to drop. `most` is the reach of one reader who is alone, and
    * `room` is what all of them may use together. */
-  note(offset: number, end: number, most: number, room: number): [from: number, to: number] | undefined {
+  note(offset: number, end: number, most: number, room: number): Advice | undefined {
     const index = this.#readers.findIndex((reader) => Math.abs(offset - reader.next) <= TOLERANCE);
-    const reader = this.#readers[index] ?? { next: offset, reads: 0, travelled: 0, ahead: 0 };
+    const reader = this.#readers[index] ?? { next: offset, reads: 0, travelled: 0, ahead: 0, behind: offset };
     if (index !== 0) {
       this.#readers.splice(index < 0 ? MOST_READERS - 1 : index, 1);
       this.#readers.unshift(reader);
@@ -43,6 +54,11 @@ export class ReadAhead {
     // In batches, since each call has its cost.
     if (from - reader.next > reach * 0.75) return undefined;
     reader.ahead = reader.next + reach;
-    return [from, reader.ahead];
+    // A long pass would flush the cache with what nobody reads again. Memory that was just used is also faster to fill.
+    const passed = Math.max(reader.next - KEPT_BEHIND, reader.behind);
+    const isLong = reader.travelled > room / sequential + KEPT_BEHIND;
+    const spent: Advice["spent"] = [isLong ? reader.behind : passed, passed];
+    reader.behind = passed;
+    return { wanted: [from, reader.ahead], spent };
   }
 }

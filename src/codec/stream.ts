@@ -88,10 +88,12 @@ export class DecodedStream implements ByteSource {
     const { table } = this;
     // Far enough that each thread has a span of its own.
     const most = Math.max((table.size / table.spans.length) * (threadCount() + 1), 8 * MiB);
-    const range = this.#readAhead.note(offset, end, most, cache.budget / 3);
-    if (!range) return;
-    const to = Math.min(range[1], table.size);
-    for (let at = range[0]; at < to;) {
+    const advice = this.#readAhead.note(offset, end, most, cache.budget / 3);
+    if (!advice) return;
+    const [first, last] = advice.spent.map((at) => blockAt(table.spanAt(at), at)) as [number, number];
+    for (let block = first; block < last; block++) this.#blocks.delete(block);
+    const to = Math.min(advice.wanted[1], table.size);
+    for (let at = advice.wanted[0]; at < to;) {
       const span = table.spanAt(at);
       if (this.#blocks.has(blockAt(span, at))) at = Math.min(blockStart(span, at) + BLOCK_SIZE, span.end);
       else {

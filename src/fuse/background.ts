@@ -1,15 +1,19 @@
 /** Starts the process that serves a mount in the background, and relays what it says until the mount answers. */
 import { spawn } from "node:child_process";
+import { availableParallelism } from "node:os";
 import { isRemote } from "../base/address.js";
 import { SeekfsError } from "../base/errors.js";
 import { inPackage } from "../base/places.js";
 import { logPath } from "./log.js";
 import { type Observer, type Order, type Report, SERVE_ARGUMENT } from "./order.js";
 
+/** V8 would start four threads, which on fewer cores take turns with the one that they compile for. */
+const NODE_FLAGS = [`--v8-pool-size=${Math.min(Math.max(availableParallelism() - 1, 1), 4)}`];
+
 export function serveInBackground(order: Order, observer: Omit<Observer, "onError">): Promise<void> {
   const needsNetwork = [...order.archives, order.open.index || ""].some(isRemote);
   // The order goes through the channel, so that nothing in it shows among the process's arguments.
-  const child = spawn(process.execPath, [inPackage("dist/js/seekfs.cjs"), SERVE_ARGUMENT], {
+  const child = spawn(process.execPath, [...NODE_FLAGS, inPackage("dist/js/seekfs.cjs"), SERVE_ARGUMENT], {
     // Node takes longer to read extra certificates than to start, and a local file needs none.
     env: { ...process.env, ...(!needsNetwork && { NODE_EXTRA_CA_CERTS: undefined }), SEEKFS_PASSWORD: undefined },
     detached: true,

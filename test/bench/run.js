@@ -26,13 +26,12 @@ function run(rows) {
     for (const [id, taken] of samples) {
       const { take, unit } = measures.find((measure) => measure.id === id);
       if (unit !== "s" && round > 1) continue;
-      if (process.stderr.isTTY) process.stderr.write(`\r\x1b[KRound ${round}: ${id}`);
+      console.error(`Round ${round}: ${id}`);
       taken.push(take());
       const isBrief = unit === "s" && taken[0].value < BRIEF_SECONDS;
       while (isBrief && taken.length < round * BRIEF_REPEATS) taken.push(take());
     }
   }
-  if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
   const valueOf = ({ id, peakOf }) =>
     peakOf
       ? Math.max(...peakOf.flatMap(({ id }) => samples.get(id).map(({ memory = 0 }) => memory)))

@@ -46,10 +46,10 @@ const withPeakMemory = (rows, allowed = 0) => [
 const [TAR, GZIP, ZIP] = ["linux.tar", "linux.tar.gz", "linux.zip"];
 const FORMATS = [TAR, GZIP, ZIP];
 
-// archivemount decodes from the start for every file, so reading all of them would take days.
+// archivemount decodes from the start for every file, so reading would take days. Its walk loses files of this tree.
 const rivals = [
   row("First mount", mountTime(archivemount), tool("igzip -t", GZIP)),
-  ...[extracted, fuseZip, archivemount].map((mount) => versus("Walk", walk, mount)),
+  ...[extracted, fuseZip].map((mount) => versus("Walk", walk, mount)),
   ...[extracted, fuseZip].map((mount) => versus("Read all", readAll, mount)),
   ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
 ];

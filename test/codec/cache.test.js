@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { cache } from "../../src/codec/cache.js";
 import { open } from "../../src/index.js";
@@ -98,5 +99,17 @@ describe.each(COMPRESSORS)("$name", ({ suffix, compress }) => {
     expect(cache.used).toBe(0);
     const failures = (await outcomes).filter(({ status }) => status === "rejected");
     expect(new Set(failures.map(({ reason }) => reason.code))).toEqual(new Set(["EBADF"]));
+  });
+});
+
+test("a long pass leaves the cache to what was there before", async () => {
+  const long = Buffer.concat(Array(6).fill(plain));
+  const source = countingSource(gzipSync(long, { level: 1 }));
+  const options = { name: "data.gz", index: await indexOf(source.bytes), cacheSize: 56 * MiB };
+  await withMember(source, "data", options, async (file) => {
+    await expectSequentialRead(file, long, MiB);
+    source.count = 0;
+    await expectRead(file, long, MiB, 100);
+    expect(source.count).toBe(0);
   });
 });
