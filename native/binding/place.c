@@ -1,4 +1,4 @@
-/* Gives an extracted entry its attributes and its name in one job, and reads what Node cannot of a file. */
+/* Gives extracted entries their attributes and their names, and reads what Node cannot of a file. */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -14,99 +14,136 @@
 
 enum { NO_REPLACE = 1, LARGEST_XATTR = 65536 };
 
-/* The Float64Array that src/write/place.ts passes. An owner of -1 is left as it is. */
+/* What src/write/place.ts passes for each entry. An owner of -1 is left as it is. */
 struct placing {
   double mode, uid, gid, major, minor, mtime, mtime_ns, atime, atime_ns, exists, replaces;
-  double refused; /* Out: how many xattrs and owners could not be set. */
+  double text_length; /* Of its share of the text: the temporary name, the name, and the xattrs. */
+  double result;      /* Out: how many xattrs and owners could not be set, or -errno. */
+};
+
+struct entry {
+  struct placing *placing;
+  const char *temporary, *path;
+  struct bytes content, xattrs;
 };
 
 struct place_job {
   struct job job;
-  const char *temporary, *path;
-  struct bytes content, xattrs;
-  struct placing *placing;
-  int result;
+  uint32_t count;
+  struct entry entries[];
 };
 
-static const char *get_path(struct call *call, napi_value value) {
-  struct bytes path = get_bytes(call, value);
-  return call_check(call, path.length > 0 && path.at[path.length - 1] == 0) ? (const char *)path.at : "";
+/* Takes a string and its NUL off the front of `text`. */
+static const char *take_string(struct call *call, struct bytes *text) {
+  const uint8_t *start = text->at, *nul = text->length > 0 ? memchr(start, 0, text->length) : NULL;
+  if (!call_check(call, nul != NULL)) return "";
+  text->at += nul + 1 - start, text->length -= (size_t)(nul + 1 - start);
+  return (const char *)start;
 }
 
-static int write_new_file(const char *path, struct bytes content) {
-  int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-  ssize_t count = 0;
-  for (size_t done = 0; fd >= 0 && count >= 0 && done < content.length; done += (size_t)count)
-    count = write(fd, content.at + done, content.length - done);
-  return fd < 0 || close(fd) < 0 || count < 0 ? -1 : 0;
+static int write_all(int fd, struct bytes content) {
+  for (ssize_t count; content.length > 0; content.at += count, content.length -= (size_t)count)
+    if ((count = write(fd, content.at, content.length)) < 0) return -1;
+  return 0;
 }
 
-static int create(const struct place_job *job, mode_t mode) {
-  if (S_ISREG(mode)) return write_new_file(job->temporary, job->content);
-  if (S_ISLNK(mode) && memchr(job->content.at, 0, job->content.length))
-    return symlink((const char *)job->content.at, job->temporary);
-  return mknod(job->temporary, (mode & S_IFMT) | 0600, makedev((unsigned)job->placing->major, (unsigned)job->placing->minor));
+static int make_special(const struct entry *entry, mode_t mode) {
+  dev_t device = makedev((unsigned)entry->placing->major, (unsigned)entry->placing->minor);
+  if (!S_ISLNK(mode)) return mknod(entry->temporary, (mode & S_IFMT) | 0600, device);
+  char target[PATH_MAX] = "";
+  if (entry->content.length >= sizeof target) return errno = ENAMETOOLONG, -1;
+  if (entry->content.length > 0) memcpy(target, entry->content.at, entry->content.length);
+  return symlink(target, entry->temporary);
 }
 
 /* Each is a name and its NUL, a 32-bit length, and the value. */
-static void set_xattrs(const struct place_job *job) {
-  for (const uint8_t *at = job->xattrs.at, *end = at + job->xattrs.length, *nul; (nul = memchr(at, 0, (size_t)(end - at)));) {
+static void set_xattrs(const struct entry *entry) {
+  const uint8_t *at = entry->xattrs.at, *end = at + entry->xattrs.length, *nul;
+  for (; (nul = memchr(at, 0, (size_t)(end - at))); at = nul + 5 + load32(nul + 1)) {
     if (end - nul < 5 || load32(nul + 1) > (size_t)(end - nul - 5)) return;
-    job->placing->refused += lsetxattr(job->temporary, (const char *)at, nul + 5, load32(nul + 1), 0) < 0;
-    at = nul + 5 + load32(nul + 1);
+    entry->placing->result += lsetxattr(entry->temporary, (const char *)at, nul + 5, load32(nul + 1), 0) < 0;
   }
 }
 
-/* A change of owner clears set-id bits and capabilities, and a read-only mode forbids xattrs, so the order matters. */
-static int set_attributes(const struct place_job *job, mode_t mode) {
-  struct placing *placing = job->placing;
-  if (placing->uid >= 0) placing->refused += lchown(job->temporary, (uid_t)placing->uid, (gid_t)placing->gid) < 0;
-  set_xattrs(job);
-  /* FAT and its kind have no modes. */
-  if (!S_ISLNK(mode) && chmod(job->temporary, mode & 07777) < 0 && errno != EPERM && errno != ENOTSUP) return -1;
-  struct timespec times[] = {{(time_t)placing->atime, (long)placing->atime_ns}, {(time_t)placing->mtime, (long)placing->mtime_ns}};
-  return utimensat(AT_FDCWD, job->temporary, times, AT_SYMLINK_NOFOLLOW);
+/* A change of owner clears set-id bits and capabilities, and a read-only mode forbids xattrs, so the order matters.
+ * A descriptor, if there is one, spares each call a walk of the path. */
+static int set_attributes(const struct entry *entry, mode_t mode, int fd) {
+  struct placing *placing = entry->placing;
+  const char *path = entry->temporary;
+  if (placing->uid >= 0) {
+    uid_t uid = (uid_t)placing->uid;
+    gid_t gid = (gid_t)placing->gid;
+    placing->result += (fd < 0 ? lchown(path, uid, gid) : fchown(fd, uid, gid)) < 0;
+  }
+  set_xattrs(entry);
+  bool has_mode = S_ISLNK(mode) || (fd < 0 ? chmod(path, mode & 07777) : fchmod(fd, mode & 07777)) == 0;
+  if (!has_mode && errno != EPERM && errno != ENOTSUP) return -1; /* FAT and its kind have no modes. */
+  struct timespec times[] = {{(time_t)placing->atime, (long)placing->atime_ns},
+                             {(time_t)placing->mtime, (long)placing->mtime_ns}};
+  return fd < 0 ? utimensat(AT_FDCWD, path, times, AT_SYMLINK_NOFOLLOW) : futimens(fd, times);
 }
 
-static int give_name(const struct place_job *job) {
-  if (strcmp(job->temporary, job->path) == 0) return 0;
-  if (job->placing->replaces == 0) {
-    if (syscall(SYS_renameat2, AT_FDCWD, job->temporary, AT_FDCWD, job->path, NO_REPLACE) == 0) return 0;
+static int make(const struct entry *entry, mode_t mode) {
+  if (entry->placing->exists != 0) return set_attributes(entry, mode, -1);
+  if (!S_ISREG(mode)) return make_special(entry, mode) < 0 ? -1 : set_attributes(entry, mode, -1);
+  int fd = open(entry->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  if (fd < 0) return -1;
+  int result = write_all(fd, entry->content) < 0 ? -1 : set_attributes(entry, mode, fd);
+  return close(fd) < 0 ? -1 : result;
+}
+
+static int give_name(const struct entry *entry) {
+  if (strcmp(entry->temporary, entry->path) == 0) return 0;
+  if (entry->placing->replaces == 0) {
+    if (syscall(SYS_renameat2, AT_FDCWD, entry->temporary, AT_FDCWD, entry->path, NO_REPLACE) == 0) return 0;
     struct stat there; /* NFS and others lack the flag. */
-    if (errno == EEXIST || lstat(job->path, &there) == 0) return errno = EEXIST, -1;
+    if (errno == EEXIST || lstat(entry->path, &there) == 0) return errno = EEXIST, -1;
   }
-  return rename(job->temporary, job->path);
+  return rename(entry->temporary, entry->path);
 }
 
 static void work(struct job *base) {
   struct place_job *job = (struct place_job *)base;
-  mode_t mode = (mode_t)job->placing->mode;
-  if ((job->placing->exists != 0 || create(job, mode) == 0) && set_attributes(job, mode) == 0 && give_name(job) == 0) return;
-  job->result = -errno;
-  if (!S_ISDIR(mode)) unlink(job->temporary);
+  for (const struct entry *entry = job->entries; entry < job->entries + job->count; entry++) {
+    mode_t mode = (mode_t)entry->placing->mode;
+    if (make(entry, mode) == 0 && give_name(entry) == 0) continue;
+    entry->placing->result = -errno;
+    if (!S_ISDIR(mode)) unlink(entry->temporary);
+  }
 }
 
-static napi_value finish(napi_env env, struct job *job) { return make_number(env, ((struct place_job *)job)->result); }
+static napi_value finish(napi_env env, struct job *job) { return make_number(env, ((struct place_job *)job)->count); }
 
 JS_FUNCTION(js_place) {
   struct call call = call_begin(env, info);
-  struct place_job place = {.job = {.work = work, .finish = finish}};
-  place.temporary = get_path(&call, call.values[0]);
-  place.path = get_path(&call, call.values[1]);
-  place.content = get_bytes(&call, call.values[2]);
-  place.xattrs = get_bytes(&call, call.values[3]);
-  struct bytes numbers = get_bytes(&call, call.values[4]);
-  if (!call_check(&call, numbers.length == sizeof(struct placing) && (uintptr_t)numbers.at % sizeof(double) == 0)) return NULL;
-  place.placing = (struct placing *)(void *)numbers.at;
-  struct place_job *job = malloc(sizeof *job);
+  struct bytes numbers = get_bytes(&call, call.values[0]), text = get_bytes(&call, call.values[1]);
+  uint32_t count = get_array_length(&call, call.values[2]);
+  bool is_aligned = (uintptr_t)numbers.at % sizeof(double) == 0;
+  if (!call_check(&call, is_aligned && numbers.length == count * sizeof(struct placing))) return NULL;
+
+  struct place_job *job = malloc(sizeof *job + count * sizeof(struct entry));
   if (!job) return throw_no_memory(env);
-  *job = place;
-  return jobs_run(&call, JOB_COMPUTE, &job->job, call.values[5]);
+  *job = (struct place_job){{.work = work, .finish = finish}, count};
+  for (uint32_t i = 0; i < count && !call.failed; i++) {
+    struct entry *entry = &job->entries[i];
+    entry->placing = (struct placing *)(void *)numbers.at + i;
+    double length = entry->placing->text_length;
+    if (!call_check(&call, length >= 0 && length <= (double)text.length)) break;
+    entry->xattrs = (struct bytes){text.at, (size_t)length};
+    text.at += (size_t)length, text.length -= (size_t)length;
+    entry->temporary = take_string(&call, &entry->xattrs);
+    entry->path = take_string(&call, &entry->xattrs);
+    entry->content = get_bytes(&call, get_element(&call, call.values[2], i));
+  }
+  if (!call.failed) return jobs_run(&call, JOB_DISK, &job->job, call.values[3]);
+  free(job);
+  return NULL;
 }
 
 JS_FUNCTION(js_read_xattr) {
   struct call call = call_begin(env, info);
-  const char *path = get_path(&call, call.values[0]), *name = get_path(&call, call.values[1]);
+  struct bytes texts[] = {get_bytes(&call, call.values[0]), get_bytes(&call, call.values[1])};
+  const char *path = take_string(&call, &texts[0]), *name = take_string(&call, &texts[1]);
   if (call.failed) return NULL;
   char value[LARGEST_XATTR];
   /* Asking for the size first spares the kernel a large buffer for each of the many files that have none. */

@@ -24,18 +24,13 @@ export interface Addon {
   crc32(bytes: Uint8Array, crc: number): number;
   /** Raw deflate. The result is undefined when memory runs out. */
   deflate(plain: Uint8Array, level: number, isLast: boolean, done: Done<Buffer | undefined>): void;
+  /** The result is the CRC-32 of `plain`, or -1 unless the stream is sound and fills it exactly. */
+  inflate(packed: Uint8Array, plain: Uint8Array, done?: Done<number>): number;
   /** One zstd frame or xz stream. The result is its length, or 0. Returns -1 at once if the library is missing. */
   compress(isXz: boolean, plain: Uint8Array, room: Uint8Array, level: number, done: Done<number>): number | undefined;
 
-  /** See native/binding/place.c. Paths end with a NUL. The result is 0 or -errno. */
-  place(
-    temporary: Buffer,
-    path: Buffer,
-    content: Buffer,
-    xattrs: Buffer,
-    numbers: Float64Array,
-    done: Done<number>,
-  ): void;
+  /** Makes entries in turn. `numbers` is the memory of a `struct placing` for each: see native/binding/place.c. */
+  place(numbers: Float64Array, text: Buffer, contents: readonly Buffer[], done: Done<number>): void;
   /** An xattr's value or, for an empty name, the list of names. Both arguments end with a NUL. */
   readXattr(path: Buffer, name: Buffer): Buffer | undefined;
   /** lseek, to the next data or the next hole. */

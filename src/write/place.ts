@@ -1,13 +1,14 @@
-/** Makes one entry under a temporary name, gives it its attributes, and only then its own name. */
+/** Makes each entry under a temporary name, gives it its attributes, and only then its own name. */
 import { chmodSync, lchownSync, lstatSync, lutimesSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { addon, hasAddon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
 import { systemError, unsupported } from "../base/errors.js";
-import { type Details, isType, PERMISSION_MASK, type Time, TYPE } from "../format/entry.js";
+import { type Details, isType, PERMISSION_MASK, type Time, TYPE, type Xattr } from "../format/entry.js";
 
+/** Paths here have a character for each byte. */
 export interface Placing extends Pick<Details, "xattrs" | "device"> {
-  path: Buffer;
-  temporary: Buffer;
+  path: string;
+  temporary: string;
   /** A file's bytes or a symlink's target. Without it, a file or a folder exists under the temporary name already. */
   content?: Buffer;
   mode: number;
@@ -17,37 +18,39 @@ export interface Placing extends Pick<Details, "xattrs" | "device"> {
   replaces: boolean;
 }
 
-const NUL = Buffer.alloc(1);
+export const bytesOf = (path: string) => Buffer.from(path, "latin1");
 
 const isMade = ({ mode, content }: Placing) => isType(mode, TYPE.dir) || (isType(mode, TYPE.file) && !content);
 
-function placeNatively(placing: Placing): Promise<number> {
-  const { mode, owner, device, mtime, atime, content = EMPTY, xattrs = [] } = placing;
-  // `struct placing` in native/binding/place.c, in Buffer's pool, which is aligned and much cheaper than a typed array.
-  const memory = Buffer.allocUnsafe(12 * 8);
-  const numbers = new Float64Array(memory.buffer, memory.byteOffset, 12);
-  numbers.set([mode, owner?.uid ?? -1, owner?.gid ?? -1, device?.major ?? 0, device?.minor ?? 0]);
-  numbers.set(
-    [mtime.seconds, mtime.nanoseconds, atime.seconds, atime.nanoseconds, +isMade(placing), +placing.replaces, 0],
-    5,
-  );
-  const list = xattrs.flatMap(({ name, value }) => [
-    name,
-    NUL,
-    new Uint8Array(Uint32Array.of(value.length).buffer),
-    value,
-  ]);
-  const ended = (bytes: Buffer) => Buffer.concat([bytes, NUL]);
-  const body = isType(mode, TYPE.symlink) ? ended(content) : content;
-  return new Promise((resolve, reject) =>
-    addon().place(ended(placing.temporary), ended(placing.path), body, Buffer.concat(list), numbers, (result) =>
-      result < 0 ? reject(systemError(result)) : resolve(numbers[11]!),
-    ),
-  );
+function textOf({ name, value }: Xattr): string {
+  const length = Buffer.from(Uint32Array.of(value.length).buffer);
+  return Buffer.concat([name, Buffer.alloc(1), length, value]).toString("latin1");
+}
+
+/** The numbers in `struct placing`, in native/binding/place.c. The last is the result. */
+const FIELDS = 13;
+
+async function placeNatively(placings: Placing[]): Promise<number[]> {
+  const numbers = new Float64Array(placings.length * FIELDS);
+  const texts = placings.map((placing, index) => {
+    const { temporary, path, mode, owner, device, mtime, atime, xattrs, replaces } = placing;
+    const text = `${temporary}\0${path}\0${xattrs?.map(textOf).join("") ?? ""}`;
+    const identity = [mode, owner?.uid ?? -1, owner?.gid ?? -1, device?.major ?? 0, device?.minor ?? 0];
+    numbers.set(identity, index * FIELDS);
+    numbers.set(
+      [mtime.seconds, mtime.nanoseconds, atime.seconds, atime.nanoseconds, +isMade(placing), +replaces, text.length],
+      index * FIELDS + identity.length,
+    );
+    return text;
+  });
+  const contents = placings.map(({ content = EMPTY }) => content);
+  await new Promise((resolve) => addon().place(numbers, bytesOf(texts.join("")), contents, resolve));
+  return placings.map((_, index) => numbers[(index + 1) * FIELDS - 1]!);
 }
 
 function placePortably(placing: Placing): number {
-  const { temporary, path, mode, owner, content = EMPTY } = placing;
+  const { mode, owner, content = EMPTY } = placing;
+  const [temporary, isRenamed] = [bytesOf(placing.temporary), placing.temporary !== placing.path];
   let refused = placing.xattrs?.length ?? 0;
   try {
     if (isType(mode, TYPE.symlink)) symlinkSync(content, temporary);
@@ -62,10 +65,10 @@ function placePortably(placing: Placing): number {
     // As text, since Node takes a negative number to mean now.
     const secondsOf = ({ seconds, nanoseconds }: Time) => String(seconds + nanoseconds / 1e9);
     lutimesSync(temporary, secondsOf(placing.atime), secondsOf(placing.mtime));
-    if (temporary !== path) giveName(temporary, path, placing.replaces);
+    if (isRenamed) giveName(temporary, bytesOf(placing.path), placing.replaces);
     return refused;
   } finally {
-    if (temporary !== path) rmSync(temporary, { force: true });
+    if (isRenamed) rmSync(temporary, { force: true });
   }
 }
 
@@ -74,6 +77,26 @@ export function giveName(temporary: Buffer, path: Buffer, replaces: boolean): vo
   renameSync(temporary, path);
 }
 
-/** Resolves to how many xattrs and owners the system refused. No temporary name is left behind, whatever happens. */
-export const place = async (placing: Placing): Promise<number> =>
-  hasAddon() ? placeNatively(placing) : placePortably(placing);
+/** Waking a thread costs more than writing a small file, so the entries that are ready together go as one job. */
+export class Placer {
+  #batch?: { placings: Placing[]; results: Promise<number[]> };
+
+  /** Resolves to how many xattrs and owners the system refused. No temporary name is left behind, whatever happens. */
+  async place(placing: Placing): Promise<number> {
+    if (!hasAddon()) return placePortably(placing);
+    const { placings, results } = (this.#batch ??= this.#begin());
+    const index = placings.push(placing) - 1;
+    const result = (await results)[index]!;
+    if (result < 0) throw systemError(result);
+    return result;
+  }
+
+  #begin() {
+    const placings: Placing[] = [];
+    const results = new Promise(setImmediate).then(() => {
+      this.#batch = undefined;
+      return placeNatively(placings);
+    });
+    return { placings, results };
+  }
+}

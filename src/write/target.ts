@@ -4,6 +4,7 @@ import { lstatSync, mkdirSync, statfsSync, statSync, unlinkSync } from "node:fs"
 import { dirname, resolve } from "node:path";
 import { codeOf, SeekfsError } from "../base/errors.js";
 import { formatSize } from "../base/sizes.js";
+import { bytesOf } from "./place.js";
 
 /** Paths here have a character for each byte. */
 const parentOf = (path: string) => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
@@ -34,12 +35,12 @@ export class Target {
     mkdirSync(this.folder, { recursive: true });
   }
 
-  pathOf(path: string): Buffer {
-    return Buffer.from(`${this.#root}/${path}`, "latin1");
+  pathOf(path: string): string {
+    return `${this.#root}/${path}`;
   }
 
   /** A name beside the path. Undefined if something that is kept stands in the way of its folder. */
-  temporaryFor(path: string): Buffer | undefined {
+  temporaryFor(path: string): string | undefined {
     const parent = parentOf(path);
     return this.enter(parent) === "blocked"
       ? undefined
@@ -51,7 +52,7 @@ export class Target {
     if (!state)
       this.#folders.set(
         path,
-        (state = this.enter(parentOf(path)) === "blocked" ? "blocked" : this.#make(this.pathOf(path))),
+        (state = this.enter(parentOf(path)) === "blocked" ? "blocked" : this.#make(bytesOf(this.pathOf(path)))),
       );
     return state;
   }

@@ -1,0 +1,212 @@
+/** Writes the entries that `extract` has chosen: folders first, then the rest in groups, and last the folders' attributes. */
+import { chmodSync, closeSync, ftruncateSync, linkSync, openSync, rmSync } from "node:fs";
+import { type Filesystem, readTarget } from "../archive/filesystem.js";
+import type { OpenOptions } from "../archive/options.js";
+import type { Path } from "../archive/paths.js";
+import { allEnded, inParallel } from "../base/async.js";
+import { codeOf, placed, SeekfsError } from "../base/errors.js";
+import { threadCount } from "../codec/resources.js";
+import { isType, TYPE } from "../format/entry.js";
+import { fill } from "../source/source.js";
+import { writeFully } from "../source/spool.js";
+import type { Attributes } from "../tree/tree.js";
+import { CHUNK, chunksOf, Losses } from "./items.js";
+import { bytesOf, giveName, Placer } from "./place.js";
+import type { Target } from "./target.js";
+
+export interface ExtractOptions extends OpenOptions {
+  /** Paths or patterns. The default is everything. */
+  paths?: readonly Path[];
+  stripComponents?: number;
+  /** Replace what is there. A folder is never replaced by a file. */
+  overwrite?: boolean;
+  /** Refuse if the files take more bytes than this. */
+  maxSize?: number;
+  /** Restore set-user-id and set-group-id bits, and capabilities. */
+  setid?: boolean;
+  devices?: boolean;
+}
+
+export interface Extracted {
+  /** Entries that were written, and those that were not because something was there. */
+  written: number;
+  kept: number;
+  /** The rest is extracted all the same. */
+  problems: SeekfsError[];
+}
+
+const SETID = 0o6000;
+
+/** After one of these, the other entries would fail too. */
+const FATAL = ["ENOSPC", "EDQUOT", "EROFS", "EBADF", "ERR_CHANGED"];
+
+interface Item {
+  node: number;
+  paths: string[];
+  attributes: Attributes;
+}
+
+const GROUP_BYTES = 2 * CHUNK;
+const GROUP_ITEMS = 128;
+
+/** A large or sparse file is written in chunks, and takes no more room in its group than one. */
+const roomFor = ({ attributes }: Item) => Math.min(attributes.size, CHUNK);
+
+export class Extraction {
+  readonly result: Extracted = { written: 0, kept: 0, problems: [] };
+  readonly losses = new Losses();
+  readonly #isRoot = process.getuid?.() === 0;
+
+  constructor(
+    private readonly filesystem: Filesystem,
+    private readonly target: Target,
+    private readonly options: ExtractOptions,
+    private readonly advance: (bytes: number) => void,
+  ) {}
+
+  async run(names: Map<number, string[]>): Promise<void> {
+    const folders: Item[] = [];
+    for (const item of this.#items(names))
+      if (isType(item.attributes.mode, TYPE.dir)) await this.#attempt(item.paths[0]!, () => this.#enter(item, folders));
+
+    const memories: Buffer[] = [];
+    await inParallel(this.#groups(names), threadCount() + 2, (group, worker) => {
+      const memory = (memories[worker] ??= Buffer.allocUnsafeSlow(GROUP_BYTES));
+      const placer = new Placer();
+      let used = 0;
+      return allEnded(group.map((item) => this.#write(item, memory.subarray(used, (used += roomFor(item))), placer)));
+    });
+
+    // Last and from the bottom up, since writing into a folder changes its time and needs its permission.
+    folders.sort((a, b) => b.paths[0]!.length - a.paths[0]!.length);
+    this.result.written -= folders.length;
+    const placer = new Placer();
+    const finish = (item: Item, own = this.target.pathOf(item.paths[0]!)) =>
+      this.#attempt(item.paths[0]!, () => this.#place(item, placer, own, own));
+    await allEnded(folders.map((item) => finish(item)));
+  }
+
+  *#items(names: Map<number, string[]>): Generator<Item> {
+    for (const [node, paths] of names) yield { node, paths, attributes: this.filesystem.attributes(node) };
+  }
+
+  /** Neighbours in the archive are mostly in one folder, so threads seldom wait for each other's lock on it. */
+  *#groups(names: Map<number, string[]>): Generator<Item[]> {
+    let [group, bytes]: [Item[], number] = [[], 0];
+    for (const item of this.#items(names)) {
+      if (isType(item.attributes.mode, TYPE.dir)) continue;
+      if (group.length === GROUP_ITEMS || bytes + roomFor(item) > GROUP_BYTES) {
+        yield group;
+        [group, bytes] = [[], 0];
+      }
+      group.push(item);
+      bytes += roomFor(item);
+    }
+    yield group;
+  }
+
+  /** Adds the folder to `unfinished` if it is to get its attributes. */
+  #enter(folder: Item, unfinished: Item[]): boolean {
+    const path = folder.paths[0]!;
+    const state = this.target.enter(path);
+    if (state === "blocked") return false;
+    if (state === "found" && !this.options.overwrite) return true;
+    unfinished.push(folder);
+    // Until its own mode is set, others must not see into a folder that is to be private.
+    if (state === "made" && (folder.attributes.mode & 0o055) !== 0o055)
+      chmodSync(bytesOf(this.target.pathOf(path)), 0o700);
+    return true;
+  }
+
+  async #write(item: Item, room: Buffer, placer: Placer): Promise<void> {
+    const { mode } = item.attributes;
+    if ((isType(mode, TYPE.char) || isType(mode, TYPE.block)) && !this.options.devices)
+      return this.losses.note("devices are left out; --devices makes them");
+    let first: string | undefined;
+    for (const path of item.paths)
+      await this.#attempt(path, async () => {
+        const own = this.target.pathOf(path);
+        const temporary = this.target.temporaryFor(path);
+        if (!temporary) return false;
+        if (first) this.#link(bytesOf(first), bytesOf(temporary), bytesOf(own));
+        else await this.#place(item, placer, own, temporary, await this.#contentOf(item, room, temporary));
+        first ??= own;
+        return true;
+      });
+  }
+
+  #link(existing: Buffer, temporary: Buffer, path: Buffer): void {
+    linkSync(existing, temporary);
+    try {
+      giveName(temporary, path, this.options.overwrite ?? false);
+    } finally {
+      rmSync(temporary, { force: true });
+    }
+  }
+
+  /** A large or sparse file is written here instead. */
+  async #contentOf({ node, attributes }: Item, room: Buffer, temporary: string): Promise<Buffer | undefined> {
+    const { filesystem } = this;
+    const { mode, size, storedSize } = attributes;
+    if (!isType(mode, TYPE.file)) return isType(mode, TYPE.symlink) ? readTarget(filesystem, node) : undefined;
+    const content = await filesystem.content(node);
+    if (size === room.length && storedSize === size) {
+      await fill(content, room, 0);
+      this.advance(size);
+      return room;
+    }
+    const fd = openSync(bytesOf(temporary), "wx", 0o600);
+    try {
+      for await (const { offset, bytes } of chunksOf(content, filesystem.details(node).extents)) {
+        writeFully(fd, bytes, offset);
+        this.advance(bytes.length);
+      }
+      ftruncateSync(fd, size);
+      return undefined;
+    } catch (error) {
+      rmSync(bytesOf(temporary));
+      throw error;
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  async #place(item: Item, placer: Placer, path: string, temporary: string, content?: Buffer): Promise<true> {
+    const { setid = false, overwrite: replaces = false } = this.options;
+    const { mode: stored, uid, gid, mtime, atime } = item.attributes;
+    const { xattrs: all, device } = this.filesystem.details(item.node);
+    const mode = setid ? stored : stored & ~SETID;
+    const xattrs = setid ? all : all?.filter(({ name }) => name.toString() !== "security.capability");
+    if (mode !== stored || xattrs?.length !== all?.length)
+      this.losses.note("set-id bits and capabilities are left out; --setid restores them");
+    const owner = this.#isRoot ? { uid, gid } : undefined;
+    const refused = await placer.place({
+      path,
+      temporary,
+      content,
+      mode,
+      owner,
+      mtime,
+      atime,
+      xattrs,
+      device,
+      replaces,
+    });
+    this.losses.note("some xattrs or owners cannot be set here", refused);
+    return true;
+  }
+
+  /** `work` returns whether it wrote the entry. */
+  async #attempt(path: string, work: () => boolean | Promise<boolean>): Promise<void> {
+    this.options.signal?.throwIfAborted();
+    try {
+      const isWritten = await work();
+      this.result[isWritten ? "written" : "kept"]++;
+    } catch (cause) {
+      const error = placed(cause, { member: bytesOf(path).toString() });
+      if (!(error instanceof SeekfsError) || FATAL.includes(error.code)) throw error;
+      if (codeOf(error) === "EEXIST") this.result.kept++;
+      else this.result.problems.push(error);
+    }
+  }
+}
