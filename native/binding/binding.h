@@ -1,4 +1,4 @@
-/* What the files of the Node-API binding share. src/base/addon.ts states each function's contract for JavaScript. */
+/* What the files of the Node-API binding share. src/base/addon-api.ts states each function's contract for JavaScript. */
 #ifndef SEEKFS_BINDING_H
 #define SEEKFS_BINDING_H
 
@@ -52,6 +52,7 @@ JS_FUNCTION(js_seek_data);
 JS_FUNCTION(js_compress);
 JS_FUNCTION(js_crc32);
 JS_FUNCTION(js_deflate);
+JS_FUNCTION(js_inflate);
 JS_FUNCTION(js_create_decoder);
 JS_FUNCTION(js_decode);
 JS_FUNCTION(js_cut_span);

@@ -16,6 +16,7 @@ NAPI_MODULE_INIT() {
       EXPORT("compress", js_compress),
       EXPORT("crc32", js_crc32),
       EXPORT("deflate", js_deflate),
+      EXPORT("inflate", js_inflate),
       EXPORT("createDecoder", js_create_decoder),
       EXPORT("decode", js_decode),
       EXPORT("cutSpan", js_cut_span),

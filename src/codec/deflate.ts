@@ -5,8 +5,6 @@ import { EMPTY } from "../base/bytes.js";
 import { badIndex, systemError } from "../base/errors.js";
 import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
-import { outputOf } from "./decoder.js";
-import { NativeDecoder } from "./native-decoder.js";
 
 export const deflate: Method = { decoder: "deflate", spacing: 256 * KiB, share: 0.022 };
 
@@ -28,11 +26,8 @@ export function pack(plain: Uint8Array, level: number, isLast = true): Promise<B
 }
 
 function inflateNatively(packed: Uint8Array, size: number): Buffer {
-  const plain = outputOf(Buffer.allocUnsafeSlow(size));
-  const decoder = new NativeDecoder(deflate, EMPTY, Infinity);
-  decoder.stepNow({ input: packed, isLast: true, stopFrom: Infinity, outputs: [plain] });
-  decoder.close();
-  return plain.length === size ? plain.buffer : EMPTY;
+  const plain = Buffer.allocUnsafeSlow(size);
+  return addon().inflate(packed, plain) < 0 ? EMPTY : plain;
 }
 
 function inflatePortably(packed: Uint8Array, size: number): Buffer {

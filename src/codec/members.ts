@@ -1,18 +1,20 @@
 /** The compressed members of one archive. A member that is read whole is decoded straight into the reader's buffer.
  * Otherwise it becomes a stream, which makes checkpoints as it is first read. */
+import { addon, hasAddon } from "../base/addon.js";
 import { ignore } from "../base/async.js";
 import { asBuffer } from "../base/bytes.js";
 import { crc32 } from "../base/crc32.js";
 import { damaged } from "../base/errors.js";
 import { KiB, MiB } from "../base/sizes.js";
 import { hex32 } from "../base/text.js";
-import { type ByteSource, clipped } from "../source/source.js";
+import { type ByteSource, clipped, readExactly } from "../source/source.js";
 import { Spool } from "../source/spool.js";
 import { Shelf } from "./cache.js";
 import { checked } from "./checked.js";
 import type { Method } from "./codec.js";
 import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
+import { deflate } from "./deflate.js";
 import type { SpanTable } from "./spans.js";
 import { DecodedStream } from "./stream.js";
 
@@ -35,6 +37,11 @@ interface OpenStream {
 }
 
 const LARGEST_DIRECT_READ = 4 * MiB;
+const LARGEST_WHOLE_INPUT = 256 * KiB;
+
+const LARGEST_INLINE = 128 * KiB;
+const LARGEST_INLINE_IN_CROWD = 2 * KiB;
+const CROWD = 8;
 
 const SPARE_BYTE = Buffer.alloc(1);
 
@@ -70,6 +77,7 @@ export class MemberStreams {
   readonly #closing = new Set<Promise<unknown>>();
   readonly #checksums = new WeakMap<SpanTable, number>();
   readonly #secretSpool = new Spool(false);
+  #inflating = 0;
 
   /** `tables` are those of the members that have checkpoints, by key. */
   constructor(
@@ -102,6 +110,14 @@ export class MemberStreams {
 
   async #readWhole(member: PackedMember, into: Uint8Array): Promise<number> {
     this.options.explain?.(`decoding the member at ${member.key} whole, for a read of its ${member.size} bytes`);
+    if (member.method === deflate && hasAddon() && member.input.size <= LARGEST_WHOLE_INPUT) {
+      // After a failure, the decoder below finds its cause.
+      const checksum = await this.#inflate(member.input, into);
+      if (checksum >= 0) {
+        checkMember(member, into.length, checksum);
+        return into.length;
+      }
+    }
     const decoding = new Decoding(this.#packed(member), { offset: 0 });
     // The byte too many makes the decoder go on to the end of its stream, and check what it finds there.
     const [content, excess] = [outputOf(asBuffer(into)), outputOf(SPARE_BYTE)];
@@ -110,6 +126,19 @@ export class MemberStreams {
     if (typeof stop === "object") throw stop.error;
     checkMember(member, content.length + excess.length, content.checksum);
     return content.length;
+  }
+
+  /** Waking a thread pays for a large member, or once for a crowd of small ones. */
+  async #inflate(input: ByteSource, into: Uint8Array): Promise<number> {
+    this.#inflating++;
+    try {
+      const packed = await readExactly(input, 0, input.size);
+      if (into.length <= (this.#inflating < CROWD ? LARGEST_INLINE : LARGEST_INLINE_IN_CROWD))
+        return addon().inflate(packed, into);
+      return await new Promise((resolve) => addon().inflate(packed, into, resolve));
+    } finally {
+      this.#inflating--;
+    }
   }
 
   async #readPart(member: PackedMember, into: Uint8Array, offset: number): Promise<number> {

@@ -1,7 +1,6 @@
 import type { DecoderHandle } from "../base/addon-api.js";
 import { addon } from "../base/addon.js";
 import { EMPTY } from "../base/bytes.js";
-import { KiB } from "../base/sizes.js";
 import type { Method } from "./codec.js";
 import { type Decoder, type Job, STATUSES, type Step } from "./decoder.js";
 
@@ -9,32 +8,23 @@ import { type Decoder, type Job, STATUSES, type Step } from "./decoder.js";
 const REPORT = { least: 0, most: 1, input: 2, status: 3, consumed: 4, memory: 5, slots: 6 };
 const SLOT = { length: 0, checksum: 1, cutAt: 2, checkpointEnd: 3, size: 4 };
 
-/** Inflating this much takes about as long as handing it to another thread and hearing back. */
-const LARGEST_INLINE_JOB = 48 * KiB;
-
-/** Reused, since a typed array costs more to make than a small member does to inflate. */
+/** Reused, since a typed array is slow to make. */
 const spareReports: Float64Array[] = [];
 
 export class NativeDecoder implements Decoder {
   readonly #handle: DecoderHandle;
-  /** Other decoders may work through megabytes to give the first byte. */
-  readonly #isPrompt: boolean;
 
   constructor(method: Method, checkpoint: Uint8Array, windowLimit: number) {
     this.#handle = addon().createDecoder(method.decoder, method.parameters ?? EMPTY, checkpoint, windowLimit);
-    this.#isPrompt = method.decoder === "deflate";
   }
 
-  step(job: Job): Step | Promise<Step> {
-    const size = job.outputs.reduce((sum, output) => sum + output.buffer.length, 0);
-    if (this.#isPrompt && Math.max(size, job.input.length) <= LARGEST_INLINE_JOB) return this.stepNow(job);
+  step(job: Job): Promise<Step> {
     const report = reportFor(job);
-    return new Promise((resolve) => this.#decode(job, report, (made) => resolve(this.#read(report, job, made))));
-  }
-
-  stepNow(job: Job): Step {
-    const report = reportFor(job);
-    return this.#read(report, job, this.#decode(job, report));
+    return new Promise((resolve) => {
+      const buffers = job.outputs.map((output) => output.buffer);
+      const done = (checkpoints?: Buffer) => resolve(this.#read(report, job, checkpoints));
+      addon().decode(this.#handle, job.input, job.isLast, job.stopFrom, buffers, report, done);
+    });
   }
 
   cut(): Buffer {
@@ -43,11 +33,6 @@ export class NativeDecoder implements Decoder {
 
   close(): void {
     addon().destroyDecoder(this.#handle);
-  }
-
-  #decode({ input, isLast, stopFrom, outputs }: Job, report: Float64Array, done?: (made?: Buffer) => void) {
-    const buffers = outputs.map((output) => output.buffer);
-    return addon().decode(this.#handle, input, isLast, stopFrom, buffers, report, done);
   }
 
   #read(report: Float64Array, job: Job, checkpoints = EMPTY): Step {

@@ -27,6 +27,9 @@ interface Run {
 
 const MOST_RUNS = 64;
 
+/** Each random read leaves one, which is seldom resumed. Reusing its memory is faster than touching more. */
+const MOST_PAUSED = 32;
+
 /** Small enough that other runs soon get their turn. */
 const jobSize = () => blocksPerJob(8) * BLOCK_SIZE;
 
@@ -109,6 +112,7 @@ export class Runs {
       else {
         run.decoding.pause();
         this.#paused.set(run.span.firstBlock, run, run.decoding.memory);
+        this.#paused.keepNewest(MOST_PAUSED);
       }
     } catch (error) {
       this.#abandon(run, error);
