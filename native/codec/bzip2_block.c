@@ -97,8 +97,9 @@ static unsigned read_codes(struct bzip2_block *block, struct bits *bits, unsigne
   return selectors;
 }
 
-/* Fills `block->bytes` with the transform's last column, and returns its length, or 0 if it is invalid. */
-static uint32_t read_column(struct bzip2_block *restrict block, struct bits *restrict bits) {
+/* Fills `block->bytes` with the transform's last column, counts each value in it, and returns its length, or 0 if it is invalid. */
+static uint32_t read_column(struct bzip2_block *restrict block, struct bits *restrict bits,
+                            uint32_t *restrict counts) {
   uint8_t order[256] = {0};
   unsigned used = 0;
   for (unsigned rows = (unsigned)take_bits(bits, 16), row = 0; row < 16; row++)
@@ -118,66 +119,116 @@ static uint32_t read_column(struct bzip2_block *restrict block, struct bits *res
         continue;
       }
       if (run > 0) memset(block->bytes + length, order[0], run);
+      counts[order[0]] += run;
       length += run;
       run = 0, weight = 1;
       if (symbol > used) return symbol == used + 1 ? length : 0;
       if (length == LARGEST_BLOCK) return 0;
-      block->bytes[length++] = move_to_front(order, symbol - 1);
+      counts[block->bytes[length++] = move_to_front(order, symbol - 1)]++;
     }
   }
   return 0;
 }
 
-/* Leaves the text in `block->bytes`, and returns the size that its runs expand to. */
-static size_t undo_transform(struct bzip2_block *block, uint32_t length, uint32_t origin) {
-  uint32_t starts[256] = {0};
-  for (uint32_t i = 0; i < length; i++) starts[block->bytes[i]]++;
-  for (uint32_t byte = 0, sum = 0; byte < 256; byte++) {
-    sum += starts[byte];
-    starts[byte] = sum - starts[byte];
-  }
+/* Links each row to the next one in the text's order. The links are a permutation, whatever the column holds. */
+static void link_rows(struct bzip2_block *block, uint32_t length, const uint32_t *counts) {
+  uint32_t starts[256];
+  for (uint32_t byte = 0, sum = 0; byte < 256; sum += counts[byte++]) starts[byte] = sum;
   for (uint32_t i = 0; i < length; i++) block->links[starts[block->bytes[i]]++] = i << 8 | block->bytes[i];
+}
 
-  /* Counting rides along for free, since the loop waits on memory. */
-  size_t size = 0;
-  for (uint32_t i = 0, link = origin << 8, repeats = 0, last = 256; i < length; i++) {
-    link = block->links[link >> 8];
-    uint8_t byte = block->bytes[i] = (uint8_t)link;
-    bool is_count = repeats == RUN_THRESHOLD;
-    size += is_count ? byte : 1;
-    repeats = is_count ? 0 : byte == last ? repeats + 1 : 1;
-    last = byte;
+/* Following the links from the origin would wait for memory at every step. So several walkers go at once, each from one
+ * marked row to the next mark that it meets, and note the text on the way. No two pass the same row, so each takes at
+ * most `length / WALKERS` steps. Returns how many marks have a stretch. */
+static uint32_t walk_stretches(struct bzip2_block *restrict block, uint32_t length) {
+  uint32_t marks = (length + MARK_EVERY - 1) / MARK_EVERY, begun = 0, rows[WALKERS];
+  struct stretch *walked[WALKERS];
+  if (marks < WALKERS) return 0;
+  for (; begun < WALKERS; begun++) {
+    rows[begun] = begun * MARK_EVERY;
+    (walked[begun] = &block->stretches[begun])->start = block->walks[begun];
   }
+  for (uint32_t steps = 1;; steps++) {
+    for (int i = 0; i < WALKERS; i++) {
+      uint32_t link = block->links[rows[i]];
+      block->walks[i][steps - 1] = (uint8_t)link;
+      rows[i] = link >> 8;
+    }
+    /* A stretch may end anywhere, so all stop once too few marks are left to keep them busy. */
+    bool is_over = begun + WALKERS > marks;
+    for (int i = 0; i < WALKERS; i++) {
+      if (likely(rows[i] % MARK_EVERY != 0 && !is_over)) continue;
+      walked[i]->end = block->walks[i] + steps;
+      walked[i]->next_row = rows[i];
+      if (is_over) continue;
+      (walked[i] = &block->stretches[begun])->start = block->walks[i] + steps;
+      rows[i] = begun++ * MARK_EVERY;
+    }
+    if (is_over) return begun;
+  }
+}
+
+/* Leaves the text in `block->bytes`. */
+static void undo_transform(struct bzip2_block *block, uint32_t length, uint32_t origin) {
+  uint32_t walked = walk_stretches(block, length);
+  for (uint32_t at = 0, row = origin; at < length;) {
+    if (row % MARK_EVERY == 0 && row / MARK_EVERY < walked) {
+      const struct stretch *stretch = &block->stretches[row / MARK_EVERY];
+      uint32_t count = MIN((uint32_t)(stretch->end - stretch->start), length - at);
+      memcpy(block->bytes + at, stretch->start, count);
+      at += count;
+      row = stretch->next_row;
+    } else {
+      block->bytes[at++] = (uint8_t)block->links[row];
+      row = block->links[row] >> 8;
+    }
+  }
+}
+
+/* Four equal bytes are followed by a count of further ones. Returns where the next count is, or `length`. */
+static always_inline uint32_t find_count(const uint8_t *bytes, uint32_t at, uint32_t length) {
+  const uint64_t ones = 0x0101010101010101;
+  for (; at + RUN_THRESHOLD + 8 <= length; at += 8) {
+    uint64_t first = load64(bytes + at);
+    uint64_t differences = (first ^ load64(bytes + at + 1)) | (first ^ load64(bytes + at + 2)) | (first ^ load64(bytes + at + 3));
+    uint64_t zeros = (differences - ones) & ~differences & ones << 7;
+    if (zeros) return at + (uint32_t)__builtin_ctzll(zeros) / 8 + RUN_THRESHOLD;
+  }
+  for (; at + RUN_THRESHOLD < length; at++)
+    if (memcmp(bytes + at, bytes + at + 1, RUN_THRESHOLD - 1) == 0) return at + RUN_THRESHOLD;
+  return length;
+}
+
+static size_t expanded_size(const uint8_t *bytes, uint32_t length) {
+  size_t size = length;
+  for (uint32_t at = 0; (at = find_count(bytes, at, length)) < length; at++) size = size - 1 + bytes[at];
   return size;
 }
 
-/* Four equal bytes are followed by a count of further ones. */
-static uint8_t *expand_runs(const uint8_t *bytes, uint32_t length, uint8_t *out) {
-  for (uint32_t i = 0, repeats = 0, last = 256; i < length; last = bytes[i++]) {
-    if (unlikely(repeats == RUN_THRESHOLD)) {
-      memset(out, (int)last, bytes[i]);
-      out += bytes[i];
-      repeats = 0;
-    } else {
-      *out++ = bytes[i];
-      repeats = bytes[i] == last ? repeats + 1 : 1;
-    }
+static void expand_runs(const uint8_t *bytes, uint32_t length, uint8_t *out) {
+  for (uint32_t at = 0, end;; at = end + 1) {
+    end = find_count(bytes, at, length);
+    memcpy(out, bytes + at, end - at);
+    if (end == length) return;
+    memset(out += end - at, bytes[end - 1], bytes[end]);
+    out += bytes[end];
   }
-  return out;
 }
 
 enum status bzip2_decode_block(struct decoder *decoder, struct bzip2_block *block, struct bits *bits, uint32_t crc) {
   bool is_randomised = take_bits(bits, 1);
-  uint32_t origin = (uint32_t)take_bits(bits, 24), length = read_column(block, bits);
+  uint32_t counts[256] = {0}, origin = (uint32_t)take_bits(bits, 24), length = read_column(block, bits, counts);
   if (bits_overran(bits)) return STATUS_NEED_INPUT;
   if (origin >= length) return damaged(decoder, "a bzip2 block is invalid");
   if (is_randomised) return damaged(decoder, "a bzip2 block is damaged, or randomised as only bzip2 0.9.0 did");
 
-  size_t size = undo_transform(block, length, origin);
+  link_rows(block, length, counts);
+  undo_transform(block, length, origin);
+  size_t size = expanded_size(block->bytes, length);
   enum status status = decoder_reset_window(decoder, 0, size);
   if (status != STATUS_OK) return status;
-  uint8_t *end = expand_runs(block->bytes, length, decoder->window.head);
+  expand_runs(block->bytes, length, decoder->window.head);
   if (crc_of(decoder->window.head, size) != crc) return damaged(decoder, "a bzip2 block fails its CRC");
-  decoder->window.head = end;
+  decoder->window.head += size;
   return STATUS_OK;
 }

@@ -36,12 +36,22 @@ struct bzip2_code {
   uint16_t sorted[MOST_SYMBOLS];
 };
 
+enum { WALKERS = 12, MARK_EVERY = 512 };
+
+/* The text that follows from a marked row. */
+struct stretch {
+  const uint8_t *start, *end;
+  uint32_t next_row;
+};
+
 /* Working memory only: nothing in it lasts from one block to the next. */
 struct bzip2_block {
   struct bzip2_code codes[MOST_CODES];
   uint8_t selectors[MOST_SELECTORS];
   uint8_t bytes[LARGEST_BLOCK];
-  uint32_t links[LARGEST_BLOCK];
+  uint32_t links[LARGEST_BLOCK]; /* A row above a byte. */
+  uint8_t walks[WALKERS][LARGEST_BLOCK / WALKERS];
+  struct stretch stretches[LARGEST_BLOCK / MARK_EVERY + 1];
 };
 
 /* Decodes all that follows a block's CRC into the window, or nothing. */
