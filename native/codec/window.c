@@ -10,10 +10,13 @@
 /* A gap this short between two noted runs takes more room to describe than it saves. */
 #define SHORTEST_GAP 3
 
-/* malloc would keep a large window's pages for later, outside any budget. */
+/* malloc keeps a window's pages for the next, which is faster than fresh ones, but is outside any budget. */
+#define LARGEST_REUSED ((size_t)4 << 20)
+
 static void free_ring(struct window *window) {
   size_t page = (size_t)sysconf(_SC_PAGESIZE), skipped = -(uintptr_t)window->base % page;
-  if (window->capacity > 1 << 20) madvise(window->base + skipped, (window->capacity - skipped) / page * page, MADV_DONTNEED);
+  if (window->capacity > LARGEST_REUSED)
+    madvise(window->base + skipped, (window->capacity - skipped) / page * page, MADV_DONTNEED);
   free(window->base);
 }
 

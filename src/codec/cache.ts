@@ -109,15 +109,8 @@ export class Shelf<Value> {
     if (value !== undefined) this.dispose(value);
   }
 
-  keepNewest(count: number): void {
-    for (const key of this.#items.keys()) {
-      if (this.#items.size <= count) return;
-      this.delete(key);
-    }
-  }
-
   clear(): void {
-    this.keepNewest(0);
+    for (const key of this.#items.keys()) this.delete(key);
   }
 }
 

@@ -34,6 +34,10 @@ export interface Method {
   spacing: number;
   /** The spacing widens until checkpoints take no more than this share of the compressed size. */
   share: number;
+  /** The share of the decoder's window that the first checkpoints are expected to take. */
+  windowShare?: number;
+  /** Decoding takes far longer than touching fresh memory, so all that is decoded is worth keeping. */
+  isSlow?: boolean;
   /** A buffer for input that is twice as long as a usual step needs. */
   inputSize?: number;
   /** The first likely restart in a range of the input. A wrong guess costs time, never a wrong byte. */

@@ -1,6 +1,6 @@
 /** A decoder and its supply of input. */
 import { addon, hasAddon } from "../base/addon.js";
-import { EMPTY } from "../base/bytes.js";
+import { EMPTY, roundUp } from "../base/bytes.js";
 import { damaged, systemError, truncated, unsupported } from "../base/errors.js";
 import { type Limits, overLimit } from "../base/limits.js";
 import { MiB } from "../base/sizes.js";
@@ -49,7 +49,8 @@ export class Decoding {
     this.#checkpoint = checkpoint;
     const needed = Math.min(likelyEnd, packed.input.size) - offset;
     if (likelyEnd < Infinity && packed.input instanceof Fetched) packed.input.expect(offset, needed);
-    this.#buffer = newBuffer(Math.max(Math.min(Math.max(inputSize, packed.method.inputSize ?? 0), needed), BLOCK_SIZE));
+    const size = Math.min(Math.max(inputSize, packed.method.inputSize ?? 0), needed);
+    this.#buffer = newBuffer(roundUp(Math.max(size, 1), BLOCK_SIZE));
   }
 
   get memory(): number {
@@ -150,10 +151,21 @@ export class Decoding {
   }
 }
 
+/** The next decoder mostly wants a buffer of the same size, and fresh memory is slow. */
+let spareBuffer = EMPTY;
+const LARGEST_SPARE = 2 * MiB;
+
 /** The buffer is counted as part of `memory`, not as a block. */
-const newBuffer = (size: number) => (size === BLOCK_SIZE ? cache.pool.take() : Buffer.allocUnsafeSlow(size));
+function newBuffer(size: number): Buffer {
+  if (size === BLOCK_SIZE) return cache.pool.take();
+  const spare = spareBuffer;
+  if (spare.length !== size) return Buffer.allocUnsafeSlow(size);
+  spareBuffer = EMPTY;
+  return spare;
+}
 
 function dropBuffer(buffer: Buffer): void {
-  if (buffer.length === BLOCK_SIZE) cache.pool.give(buffer);
-  else if (hasAddon()) addon().discard(buffer); // The collector may not come for another 64 MiB.
+  if (buffer.length === BLOCK_SIZE) return cache.pool.give(buffer);
+  if (buffer.length <= LARGEST_SPARE) [buffer, spareBuffer] = [spareBuffer, buffer];
+  if (hasAddon()) addon().discard(buffer); // The collector may not come for another 64 MiB.
 }

@@ -111,7 +111,7 @@ export class Lane {
     const outputs = this.#partial ? [this.#partial] : [];
     while (outputs.length < size / BLOCK_SIZE) outputs.push(outputOf(cache.allocate()));
     const stop = await this.#decoding.step(outputs, this.stopFrom, spacing.cutting());
-    spacing.noteInput(this.offset - before);
+    spacing.noteInput(this.offset - before, this.#decoding.memory);
     this.#partial = undefined;
     for (const output of outputs) {
       if (output.length === 0) cache.free(output.buffer);

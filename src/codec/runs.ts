@@ -8,6 +8,7 @@ import { BLOCK_SIZE } from "./block-pool.js";
 import { type BlockShelf, blocksPerJob, cache, Shelf } from "./cache.js";
 import { checkSpan } from "./carried.js";
 import { loadCheckpoint } from "./checkpoints.js";
+import type { Method } from "./codec.js";
 import { outputOf } from "./decoder.js";
 import { Decoding, type Packed } from "./decoding.js";
 import { threadCount } from "./resources.js";
@@ -23,19 +24,21 @@ interface Run {
   from: number;
   waiters: Waiters;
   decoding?: Decoding;
+  /** It was asked for more than once, or ahead of a sequential reader. */
+  isFollowed: boolean;
 }
 
 const MOST_RUNS = 64;
 
-/** Each random read leaves one, which is seldom resumed. Reusing its memory is faster than touching more. */
-const MOST_PAUSED = 32;
+/** Each random read leaves a paused decoder, which is seldom resumed. Reusing its memory is faster than touching more. */
+const MOST_STRAYS = 4;
 
 /** Small enough that other runs soon get their turn. */
 const jobSize = () => blocksPerJob(8) * BLOCK_SIZE;
 
 /** Blocks that a run only passes on its way are kept if the way is longer than this. Otherwise decoding them again costs
  * little more than the fresh memory to keep them would. */
-const SHORT_WAY = 2 * MiB;
+const shortWay = ({ isSlow }: Method) => (isSlow ? 0 : 16 * MiB);
 
 /** A decoder may look this far past the input that it consumes. */
 const INPUT_SLACK = 64;
@@ -45,6 +48,7 @@ export class Runs {
   readonly #queued = new Set<Run>();
   /** By the span's first block. */
   readonly #paused = new Shelf<Run>((run) => run.decoding?.close());
+  readonly #strays: Run[] = [];
   readonly #idle = new Condition();
   /** A guess until a decoder has run, so that the first burst of readers keeps to the budget too. */
   #decoderSize = 4 * BLOCK_SIZE;
@@ -65,7 +69,7 @@ export class Runs {
 
   /** Decodes a range of the span into the cache, when there is a thread to spare. */
   prefetch(span: Span, from: number, to: number): void {
-    this.#runFor(span, from, span.start + roundUp(to - span.start, jobSize()));
+    this.#runFor(span, from, span.start + roundUp(to - span.start, jobSize())).isFollowed = true;
     this.#schedule();
   }
 
@@ -83,7 +87,15 @@ export class Runs {
     for (const runs of [this.#queued, this.#active])
       for (const run of runs)
         if (run.span === span && run.position <= from && run.position >= (best?.position ?? 0)) best = run;
-    const run = best ?? { span, position: span.start, target: span.start, from, waiters: new Waiters() };
+    const run = best ?? {
+      span,
+      position: span.start,
+      target: span.start,
+      from,
+      waiters: new Waiters(),
+      isFollowed: false,
+    };
+    run.isFollowed = best !== undefined;
     if (run === this.#paused.get(span.firstBlock)) this.#paused.take(span.firstBlock);
     if (!this.#active.has(run)) this.#queued.add(run);
     run.from = Math.min(run.from, from);
@@ -112,7 +124,7 @@ export class Runs {
       else {
         run.decoding.pause();
         this.#paused.set(run.span.firstBlock, run, run.decoding.memory);
-        this.#paused.keepNewest(MOST_PAUSED);
+        if (!run.isFollowed && !this.packed.method.isSlow) this.#noteStray(run);
       }
     } catch (error) {
       this.#abandon(run, error);
@@ -120,6 +132,13 @@ export class Runs {
     this.#active.delete(run);
     if (this.#active.size === 0) this.#idle.notify();
     this.#schedule();
+  }
+
+  #noteStray(run: Run): void {
+    if (this.#strays.push(run) <= MOST_STRAYS) return;
+    const oldest = this.#strays.shift()!;
+    const key = oldest.span.firstBlock;
+    if (!oldest.isFollowed && this.#paused.get(key) === oldest) this.#paused.delete(key);
   }
 
   async #start(span: Span): Promise<Decoding> {
@@ -139,7 +158,8 @@ export class Runs {
     const number = blockAt(run.span, run.position);
     run.waiters.deliver(run.position, buffer, length);
     run.position += length;
-    if (run.position > run.from || run.from - run.span.start > SHORT_WAY) this.blocks.keep(number, buffer);
+    if (run.position > run.from || run.from - run.span.start > shortWay(this.packed.method))
+      this.blocks.keep(number, buffer);
     else cache.free(buffer);
   }
 

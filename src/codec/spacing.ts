@@ -11,7 +11,7 @@ const WIDEST = 256;
 const NARROWEST = 4 * KiB;
 
 /** A stream whose members are short has a free checkpoint at each, and needs few more. */
-const SHARE_WITH_MEMBERS = 0.008;
+const SHARE_WITH_MEMBERS = 0.006;
 
 export class Spacing {
   /** No span is cut before it has this many plain bytes. */
@@ -21,6 +21,7 @@ export class Spacing {
   /** The likely packed size of the next checkpoint, and how well they pack. */
   #cost: number;
   #packing = 0.5;
+  #isGuessing = true;
   #share: number;
 
   constructor(
@@ -32,7 +33,9 @@ export class Spacing {
     this.#share = method.share;
   }
 
-  noteInput(length: number): void {
+  /** `memory` is the decoder's, which is mostly its window. */
+  noteInput(length: number, memory: number): void {
+    if (this.#isGuessing) this.#cost = Math.max(this.#cost, memory * (this.method.windowShare ?? 0));
     // Capped, so that what a long stretch without windows saves up does not all go into the next.
     this.#credit = Math.min(this.#credit + length * this.#share, this.#cost * 16 + length * this.#share);
   }
@@ -52,6 +55,7 @@ export class Spacing {
   noteCheckpoint(size: number): (packedSize: number) => void {
     const estimate = size * this.#packing;
     this.#credit -= estimate;
+    this.#isGuessing &&= size === 0;
     if (size > 0) this.#cost += (estimate - this.#cost) / 4;
     return (packedSize) => {
       this.#credit += estimate - packedSize;

@@ -30,7 +30,7 @@ const RECIPES = {
   "linux.tar.bz2": () => `lbzip2 -c ${data("linux.tar")} > "$OUT"`,
   "part-19.zst": compressedPart("zstd -19 --single-thread", 64),
   "part-long.zst": compressedPart("zstd --long=27 --single-thread", 1024),
-  "part-9.xz": compressedPart("xz -9 -T1", 128),
+  "part-9.xz": compressedPart("xz -9 -T1", 512),
   "noise.zst": () => `head -c 256M /dev/urandom | zstd > "$OUT"`,
   "noise.xz": () => `head -c 32M /dev/urandom | xz -0 -T1 > "$OUT"`,
   "linux.7z": () => `cd ${data("extracted")} && 7zz a -t7z -mx3 -ms=on -snl "$OUT" ${TREE}`,

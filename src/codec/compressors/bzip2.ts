@@ -29,6 +29,7 @@ export const bzip2: Codec = {
   suffixes: [".bz2", ".bzip2"],
   spacing: 64 * KiB,
   share: 0.02,
+  isSlow: true,
   inputSize: 2 * MiB,
   recognise: (head) => /^BZh[1-9](1AY&SY|.rE8P\x90|$)/s.test(head.toString("latin1", 0, 10)),
   findRestart,

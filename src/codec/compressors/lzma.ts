@@ -3,9 +3,7 @@ import { hasSignature, uint } from "../../base/bytes.js";
 import { RecordWriter } from "../../base/records.js";
 import type { Codec, Method } from "../codec.js";
 import { findSignature } from "./signature.js";
-import { xz } from "./xz.js";
-
-const { spacing, share } = xz;
+import { LZMA_COSTS } from "./xz.js";
 
 const HEADER = { length: 13, properties: [0, 1], dictionary: [1, 4], size: [5, 8] } as const;
 
@@ -20,8 +18,7 @@ export const lzma: Codec = {
   name: "lzma",
   decoder: "lzma",
   suffixes: [".lzma"],
-  spacing,
-  share,
+  ...LZMA_COSTS,
   isGuessed: true,
   recognise: (head, suffix) => suffix === ".lzma" || isPlausible(head),
 };
@@ -30,8 +27,7 @@ export const lzip: Codec = {
   name: "lzip",
   decoder: "lzip",
   suffixes: [".lz"],
-  spacing,
-  share,
+  ...LZMA_COSTS,
   recognise: (head) => hasSignature(head, "LZIP\0") || hasSignature(head, "LZIP\x01"),
   findRestart: (input, from, to) => findSignature(input, from, to, "LZIP\x01", 7, (header) => header[6] === 0),
 };
@@ -51,5 +47,5 @@ export function rawLzma(
 ): Method {
   const record = new RecordWriter().number(["stored", "lzma", "lzma2"].indexOf(coder)).number(size).bytes(properties);
   for (const filter of filters) record.number(filter.id).bytes(filter.properties);
-  return { decoder: "lzma_raw", parameters: record.finish(), spacing, share };
+  return { decoder: "lzma_raw", parameters: record.finish(), ...LZMA_COSTS };
 }

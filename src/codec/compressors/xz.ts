@@ -63,12 +63,13 @@ async function readMap(input: ByteSource): Promise<Piece[] | undefined> {
 
 const maps = new WeakMap<ByteSource, Promise<Piece[] | undefined>>();
 
+export const LZMA_COSTS = { spacing: 8 * MiB, share: 0.105, windowShare: 1 / 32, isSlow: true };
+
 export const xz: Codec = {
   name: "xz",
   decoder: "xz",
   suffixes: [".xz"],
-  spacing: 8 * MiB,
-  share: 0.105,
+  ...LZMA_COSTS,
   recognise: (head) => hasSignature(head, MAGIC),
   readMap,
 
