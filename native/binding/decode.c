@@ -56,7 +56,7 @@ struct slot {
 /* The Float64Array that JavaScript passes as `report`. */
 struct report {
   double least_span, most_span, span_input; /* When to cut: see `Cutting` in src/codec/decoder.ts. */
-  double status, consumed, memory;
+  double status, consumed, memory, tally, tally_turns;
   struct slot slots[];
 };
 
@@ -117,6 +117,8 @@ static void work(struct job *job) {
   report->status = status;
   report->consumed = (double)(decoder->in - input);
   report->memory = (double)(decoder->codec->state_size + decoder->window.capacity);
+  report->tally = decoder->tally;
+  report->tally_turns = decoder->tally_turns;
 }
 
 static napi_value finish(napi_env env, struct job *job) {

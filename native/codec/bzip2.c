@@ -34,6 +34,7 @@ static enum status read_block(struct decoder *decoder, struct bzip2 *bzip2) {
 
   if (magic == END_MAGIC) {
     if (bzip2->saw_whole_stream && crc != bzip2->stream_crc) return damaged(decoder, "a bzip2 stream fails its CRC");
+    decoder->tally ^= crc;
     bits.position += -bits.position % 8;
     bzip2->phase = AFTER_STREAM;
   } else if (magic != BLOCK_MAGIC) {
@@ -44,7 +45,8 @@ static enum status read_block(struct decoder *decoder, struct bzip2 *bzip2) {
   } else {
     enum status status = bzip2_decode_block(decoder, &bzip2->block, &bits, crc);
     if (status != STATUS_OK) return status;
-    bzip2->stream_crc = (bzip2->stream_crc << 1 | bzip2->stream_crc >> 31) ^ crc;
+    bzip2->stream_crc = tally_after(bzip2->stream_crc, crc);
+    decoder_tally(decoder, crc);
     bzip2->is_announced = false;
   }
   decoder->in += bits.position / 8;

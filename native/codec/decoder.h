@@ -39,6 +39,10 @@ struct decoder {
   /* Continued over the bytes as they are handed out, which sums them anyway. A codec resets it and checks it. */
   uint32_t member_crc;
 
+  /* A check that covers a whole stream, in a form that decoders which share the stream can join: see `Tally` in
+   * src/codec/decoder.ts. A codec adds each block with decoder_tally, and XORs in the sum that the stream states. */
+  uint32_t tally, tally_turns;
+
   enum status held; /* What to report once the window is drained. */
   char problem[120];
   struct writer span_state; /* The codec's state at the last checkpoint. */
@@ -87,6 +91,13 @@ bool decoder_cut(struct decoder *decoder, struct writer *checkpoint);
 void decoder_destroy(struct decoder *decoder);
 
 /* For codecs. */
+
+static inline uint32_t tally_after(uint32_t tally, uint32_t value) { return (tally << 1 | tally >> 31) ^ value; }
+
+static inline void decoder_tally(struct decoder *decoder, uint32_t value) {
+  decoder->tally = tally_after(decoder->tally, value);
+  decoder->tally_turns++;
+}
 
 static inline size_t input_left(const struct decoder *decoder) { return (size_t)(decoder->in_end - decoder->in); }
 

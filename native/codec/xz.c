@@ -32,7 +32,7 @@ struct xz {
 
   /* Summing the sizes of the blocks, and of the index's records, compares them in constant memory. */
   uint64_t blocks_sum, records_sum, records_left;
-  uint32_t index_crc;
+  uint32_t index_crc, records_tally;
 
   struct lzma2 lzma2;
   struct filters filters;
@@ -153,6 +153,7 @@ static enum status verify_block(struct decoder *decoder, struct xz *xz, const ui
   }
   struct sizes sizes = {xz->header_length + xz->length + check_size(xz->check), xz->plain_length};
   xz->blocks_sum = add_sizes(xz->blocks_sum, sizes);
+  decoder_tally(decoder, (uint32_t)add_sizes(0, sizes));
   return STATUS_OK;
 }
 
@@ -185,7 +186,7 @@ static enum status read_pair(struct decoder *decoder, struct xz *xz, uint64_t nu
 /* Sections 4.1 and 4.2: a zero, and the count of records. */
 static enum status read_index_header(struct decoder *decoder, struct xz *xz) {
   uint64_t numbers[2];
-  xz->length = xz->index_crc = 0;
+  xz->length = xz->index_crc = xz->records_tally = 0;
   enum status status = read_pair(decoder, xz, numbers);
   if (status != STATUS_OK) return status;
   xz->phase = IN_INDEX;
@@ -206,7 +207,9 @@ static enum status read_index(struct decoder *decoder, struct xz *xz) {
   for (uint64_t record[2]; xz->records_left > 0; xz->records_left--) {
     enum status status = read_pair(decoder, xz, record);
     if (status != STATUS_OK) return status;
-    xz->records_sum = add_sizes(xz->records_sum, (struct sizes){record[0], record[1]});
+    struct sizes sizes = {record[0], record[1]};
+    xz->records_sum = add_sizes(xz->records_sum, sizes);
+    xz->records_tally = tally_after(xz->records_tally, (uint32_t)add_sizes(0, sizes));
   }
   size_t padding = padding_after(xz->length);
   if (input_left(decoder) < padding + 4) return STATUS_NEED_INPUT;
@@ -215,6 +218,7 @@ static enum status read_index(struct decoder *decoder, struct xz *xz) {
     return damaged(decoder, "an xz index fails its CRC");
   if (xz->saw_whole_stream && xz->records_sum != xz->blocks_sum)
     return damaged(decoder, "an xz index does not match its blocks");
+  decoder->tally ^= xz->records_tally;
   decoder->in += padding + 4;
   xz->length += padding + 4;
   xz->phase = AT_FOOTER;

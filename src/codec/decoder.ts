@@ -39,12 +39,23 @@ export interface Job {
   cutting?: Cutting;
 }
 
+/** bzip2 and xz end a stream with a check of all its blocks, which no decoder that saw only some can verify. Each block
+ * rotates `sum` by a bit and is XORed in, and so is what the stream states. A sound stream therefore sums to zero. */
+export interface Tally {
+  sum: number;
+  turns: number;
+}
+
+export const sumAfter = (before: number, { sum, turns }: Tally) => ((before << turns) | (before >>> -turns)) ^ sum;
+
 export interface Step {
   status: Status;
   problem?: string;
   consumed: number;
   /** The size of the decoder itself. */
   memory: number;
+  /** Since the decoder began. */
+  tally?: Tally;
 }
 
 export const outputOf = (buffer: Buffer): Output => ({ buffer, length: 0, checksum: 0, cut: undefined });

@@ -8,7 +8,7 @@ import type { ByteSource } from "../source/source.js";
 import { BLOCK_SIZE } from "./block-pool.js";
 import { cache } from "./cache.js";
 import type { Method, Restart } from "./codec.js";
-import { type Cutting, type Decoder, isFinished, type Output, type Step } from "./decoder.js";
+import { type Cutting, type Decoder, isFinished, type Output, type Step, type Tally } from "./decoder.js";
 import { Fetched } from "./fetched.js";
 import { NativeDecoder } from "./native-decoder.js";
 
@@ -29,6 +29,7 @@ const LARGEST_INPUT = 64 * MiB;
 export class Decoding {
   /** The offset of the first input byte that is not consumed. */
   offset: number;
+  tally: Tally = { sum: 0, turns: 0 };
   #checkpoint: Buffer;
   #decoder?: Decoder;
   #decoderSize = 0;
@@ -116,6 +117,7 @@ export class Decoding {
 
   #advance(step: Step): void {
     this.offset += step.consumed;
+    this.tally = step.tally ?? this.tally;
     this.#isStarved = step.status === "need-input";
     this.#unconsumed = this.#unconsumed.subarray(step.consumed);
     this.#decoderSize = step.memory;

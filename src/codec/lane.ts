@@ -6,7 +6,7 @@ import { BLOCK_SIZE } from "./block-pool.js";
 import { blocksPerJob, cache } from "./cache.js";
 import { storeCheckpoint } from "./checkpoints.js";
 import type { Restart } from "./codec.js";
-import { isFinished, type Output, outputOf } from "./decoder.js";
+import { isFinished, type Output, outputOf, type Tally } from "./decoder.js";
 import { Decoding, type Packed, type Stop } from "./decoding.js";
 import type { Spacing } from "./spacing.js";
 import type { Span } from "./spans.js";
@@ -60,6 +60,10 @@ export class Lane {
   /** How far the input is consumed. */
   get offset(): number {
     return this.#decoding.offset;
+  }
+
+  get tally(): Tally {
+    return this.#decoding.tally;
   }
 
   /** The caller owns a block that it takes. */

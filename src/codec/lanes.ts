@@ -2,10 +2,12 @@
  * guess counts only if the lane before it stops exactly there; otherwise its work is thrown away. */
 import { Condition, ignore } from "../base/async.js";
 import { EMPTY } from "../base/bytes.js";
+import { damaged } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
 import type { Spool } from "../source/spool.js";
 import { cache } from "./cache.js";
 import type { Restart } from "./codec.js";
+import { sumAfter } from "./decoder.js";
 import type { Packed } from "./decoding.js";
 import { type Block, type Cut, Lane, type LaneHost, laneJobSize } from "./lane.js";
 import { threadCount } from "./resources.js";
@@ -29,6 +31,8 @@ export class Lanes implements LaneHost {
   /** Until a stream has shown a boundary, it is taken to have none. */
   #mayGuess = false;
   #searched?: Lane;
+  /** Of the tallies of the lanes that have ended. */
+  #sum = 0;
 
   constructor(
     readonly packed: Packed,
@@ -51,7 +55,7 @@ export class Lanes implements LaneHost {
     for (let head; (head = this.#lanes[0]);) {
       const event = head.take();
       if (event || !head.stop) return event;
-      if (head.stop !== "boundary") return head.stop === "end" ? { endsAt: head.offset } : head.stop;
+      if (head.stop !== "boundary") return head.stop === "end" ? this.#end(head) : head.stop;
       this.#handOver(head);
     }
     return undefined;
@@ -89,8 +93,14 @@ export class Lanes implements LaneHost {
     this.#loose.add(tracked);
   }
 
+  #end({ offset, tally }: Lane): ScanEvent {
+    if (sumAfter(this.#sum, tally) === 0) return { endsAt: offset };
+    return { error: damaged("the blocks do not match the check at the stream's end", { offset }) };
+  }
+
   /** The first lane has ended at a true boundary. */
-  #handOver({ offset, next: checkpoint = EMPTY, length }: Lane): void {
+  #handOver({ offset, next: checkpoint = EMPTY, length, tally }: Lane): void {
+    this.#sum = sumAfter(this.#sum, tally);
     this.#lanes.shift();
     this.spacing.noteBoundary(length);
     const guess = this.#lanes[0]?.restart;

@@ -5,7 +5,7 @@ import type { Method } from "./codec.js";
 import { type Decoder, type Job, STATUSES, type Step } from "./decoder.js";
 
 /** The fields of `struct report` and `struct slot` in native/binding/decode.c. */
-const REPORT = { least: 0, most: 1, input: 2, status: 3, consumed: 4, memory: 5, slots: 6 };
+const REPORT = { least: 0, most: 1, input: 2, status: 3, consumed: 4, memory: 5, tally: 6, turns: 7, slots: 8 };
 const SLOT = { length: 0, checksum: 1, cutAt: 2, checkpointEnd: 3, size: 4 };
 
 /** Reused, since a typed array is slow to make. */
@@ -52,6 +52,7 @@ export class NativeDecoder implements Decoder {
       problem: code >= STATUSES.indexOf("damaged") ? addon().decoderProblem(this.#handle) : undefined,
       consumed: report[REPORT.consumed]!,
       memory: report[REPORT.memory]!,
+      tally: { sum: report[REPORT.tally]!, turns: report[REPORT.turns]! },
     };
   }
 }

@@ -37,6 +37,33 @@ const OTHERS = [
 
 describeAnyRead(subjectsOf([...WITH_MEMBERS, ...OTHERS], ["around a tar"]), 2);
 
+describe("a stream that is scanned on several threads", () => {
+  const plain = noise(5 * MiB);
+  const scan = (bytes) => open(bytes, { threads: 4, spacing: MiB }).then((archive) => archive.close());
+
+  test("is checked against bzip2's CRC of all its blocks", async () => {
+    const bytes = by("bzip2 -1").compress(plain);
+    await scan(Buffer.concat([bytes, bytes]));
+    await expect(scan(flipped(bytes, bytes.length - 3))).rejects.toMatchObject({ code: "ERR_DAMAGED" });
+  });
+
+  test("is checked against xz's index, which shows a block that is missing", async () => {
+    const bytes = by("xz -0 -T1 --block-size=300000").compress(plain);
+    await scan(Buffer.concat([bytes, bytes]));
+    const listing = execFileSync("xz", ["--robot", "-lv", scratchFile("a.xz", bytes)], { encoding: "utf8" });
+    const starts = Array.from(listing.matchAll(/^block(?:\t\d+){3}\t(\d+)/gm), ([, start]) => Number(start));
+    const shorter = Buffer.concat([bytes.subarray(0, starts[8]), bytes.subarray(starts[9])]);
+    await expect(scan(shorter)).rejects.toMatchObject({ code: "ERR_DAMAGED" });
+  });
+});
+
+// Its links form many short cycles, where those of other text form one.
+test.for(["ab", "a longer period"])("bzip2 of nothing but %s again and again", async (period) => {
+  const plain = Buffer.from(period.repeat(40_000));
+  const bytes = by("bzip2").compress(plain);
+  await withMember(bytes, "data", {}, (file) => expectRead(file, plain, 0, plain.length));
+});
+
 test.for(WITH_MEMBERS)("members from $name are scanned on several threads", async ({ compress, suffix }) => {
   const content = noise(5 * MiB);
   const bytes = Buffer.concat(cutInto(tarOf([{ path: "data", content }]), [700 * KiB]).map(compress));
