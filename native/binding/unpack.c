@@ -24,7 +24,7 @@ enum { CHUNK = 256 * 1024, STACK_SIZE = 2 * 1024 * 1024 };
   F(int, read_set_callback_data, void *, void *)                                    \
   F(int, read_open1, void *)                                                        \
   F(int, read_next_header, void *, void **)                                         \
-  F(ssize_t, read_data, void *, void *, size_t)                                     \
+  F(int, read_data_block, void *, void **, size_t *, int64_t *)                     \
   F(int, read_free, void *)                                                         \
   F(const char *, error_string, void *)                                             \
   F(const char *, entry_pathname, void *)                                           \
@@ -73,8 +73,8 @@ struct unpacker {
   struct bytes offered;
   struct report report;
   struct writer text;
-  struct bytes result;
-  uint8_t input[CHUNK], output[CHUNK];
+  struct bytes result, block; /* `block` is the rest of what libarchive last decoded. */
+  uint8_t input[CHUNK];
 };
 
 static void take_turn(sem_t *turn) {
@@ -132,6 +132,7 @@ static enum outcome fail(struct unpacker *self, void *archive) {
 
 static enum outcome next_header(struct unpacker *self, void *archive) {
   void *entry;
+  self->block.length = 0;
   int status = lib.read_next_header(archive, &entry);
   if (status == ARCHIVE_EOF) return ENDED;
   if (status != 0 && status != ARCHIVE_WARN) return fail(self, archive);
@@ -151,11 +152,19 @@ static enum outcome next_header(struct unpacker *self, void *archive) {
   return self->text.failed ? FAILED : DONE;
 }
 
+/* None of our formats has holes. archive_read_data would invent one at the end of each xar member but the first. */
 static enum outcome read_data(struct unpacker *self, void *archive) {
-  ssize_t count = lib.read_data(archive, self->output, CHUNK);
-  if (count < 0) return fail(self, archive);
-  self->result = (struct bytes){self->output, (size_t)count};
-  return count > 0 ? DONE : ENDED;
+  while (self->block.length == 0) {
+    void *bytes;
+    size_t length;
+    int64_t offset;
+    int status = lib.read_data_block(archive, &bytes, &length, &offset);
+    if (status != 0) return status == ARCHIVE_EOF ? ENDED : fail(self, archive);
+    self->block = (struct bytes){bytes, length};
+  }
+  self->result = (struct bytes){self->block.at, MIN(self->block.length, (size_t)CHUNK)};
+  self->block.at += self->result.length, self->block.length -= self->result.length;
+  return DONE;
 }
 
 static bool open_archive(struct unpacker *self, void *archive) {

@@ -1,10 +1,11 @@
 import { execFileSync } from "node:child_process";
-import { dirname } from "node:path";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { failure, flipped, opened, testEach } from "../format/reading.js";
 import { rar4Of, rar5Of } from "../support/rar.js";
-import { scratchFile } from "../support/scratch.js";
+import { scratchFolder } from "../support/scratch.js";
 import { u16, u32 } from "../support/zip.js";
 
 const joined = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
@@ -21,7 +22,9 @@ const CAB = joined(
 const LHA_HEADER = joined("-lh0-", u32(9), u32(9), u32(0x50210000), [0x20, 0, 1], "a", u16(0xbb3d));
 const LHA = joined([LHA_HEADER.length, LHA_HEADER.reduce((sum, byte) => sum + byte) & 255], LHA_HEADER, "123456789\0");
 
-const XAR = execFileSync("bsdtar", ["--format=xar", "-cf", "-", "a"], { cwd: dirname(scratchFile("a", tree.long)) });
+const folder = scratchFolder();
+for (const [name, content] of Object.entries(tree)) writeFileSync(join(folder, name), content);
+const XAR = execFileSync("bsdtar", ["--format=xar", "-cf", "-", ...Object.keys(tree)], { cwd: folder });
 
 testEach([
   { why: "RAR 4", input: rar4Of(tree), tree, stats: { a: { mode: 0o100640 } } },
@@ -32,7 +35,7 @@ testEach([
   { why: "self-extracting RAR 5", input: joined("MZ Rar!\x1a\x07\x01\0", rar5Of(tree)), tree },
   { why: "cab", input: CAB, tree: { a: "text" } },
   { why: "lha", input: LHA, tree: { a: "123456789" } },
-  { why: "xar", input: XAR, tree: { a: tree.long } },
+  { why: "xar", input: XAR, tree },
   { why: "encrypted RAR 4", input: rar4Of(tree, { fileFlags: 4 }), error: failure("ERR_UNSUPPORTED", /encrypted RAR/) },
   { why: "truncated RAR 4", input: rar4Of(tree).subarray(0, 9999), error: failure("ERR_TRUNCATED", /--salvage/) },
 ]);

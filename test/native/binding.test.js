@@ -1,0 +1,80 @@
+/** The whole addon under AddressSanitizer and UBSan, in a copy of the package, driven by the command. */
+import { execFileSync } from "node:child_process";
+import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { join, relative } from "node:path";
+import { beforeAll, expect, test, vi } from "vitest";
+import { packagedAddon } from "../../src/base/addon.js";
+import { buildAddon } from "../../src/base/addon-build.js";
+import { outputOf, start } from "../support/cli.js";
+import { describeMounts, mountPoint } from "../support/mount.js";
+import { rar5Of } from "../support/rar.js";
+import { scratchFile, scratchFolder } from "../support/scratch.js";
+import { SLOW } from "./harness.js";
+
+vi.setConfig({ testTimeout: SLOW, hookTimeout: SLOW });
+
+const ROOT = join(import.meta.dirname, "../..");
+const SAMPLE = join(ROOT, "fixtures/sample.tar.gz");
+const copy = scratchFolder();
+
+const SANITIZED = {
+  LD_PRELOAD: execFileSync("cc", ["-print-file-name=libasan.so"], { encoding: "utf8" }).trim(),
+  ASAN_OPTIONS: "detect_leaks=0", // Node frees little at its exit.
+};
+
+function startSeekfs(args, cwd) {
+  return start(process.execPath, [join(copy, "entry/seekfs.cjs"), ...args], { cwd, env: SANITIZED, timeout: SLOW });
+}
+
+const run = (cwd, ...args) => outputOf(startSeekfs(args, cwd).result);
+const compare = (cwd, ...folders) => outputOf(start("diff", ["-r", "--no-dereference", ...folders], { cwd }).result);
+
+const expected = scratchFolder();
+
+beforeAll(async () => {
+  for (const path of ["package.json", "entry", "dist/js"])
+    cpSync(join(ROOT, path), join(copy, path), { recursive: true });
+  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
+  vi.stubEnv("CFLAGS", "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all");
+  buildAddon(join(copy, relative(ROOT, packagedAddon())));
+  vi.unstubAllEnvs();
+  execFileSync("tar", ["-C", expected, "-xf", SAMPLE]);
+  expect(JSON.parse(await run(copy, "info", "--json", SAMPLE)).native).toBe(true);
+});
+
+test.for(["tar", "tar.gz", "tar.zst", "tar.xz", "zip"])("packs a folder as .%s, and extracts it", async (suffix) => {
+  const cwd = scratchFolder();
+  await run(cwd, "pack", "--block-size=200K", `a.${suffix}`, expected);
+  await run(cwd, "extract", `a.${suffix}`, "-C", "out");
+  await compare(cwd, "out", expected);
+});
+
+test("extracts holes, hard links and xattrs", async () => {
+  const cwd = scratchFolder();
+  await run(cwd, "extract", SAMPLE);
+  await compare(cwd, ".", expected);
+});
+
+test("reads through libarchive, whole or cut short", async () => {
+  const cwd = scratchFolder();
+  execFileSync("bsdtar", ["--format=xar", "-C", expected, "-cf", "a.xar", "sample"], { cwd });
+  await run(cwd, "extract", "a.xar", "-C", "out");
+  await compare(cwd, "out", expected);
+  expect(await run(cwd, "cat", scratchFile("a.rar", rar5Of({ a: "text" })), "a")).toBe("text");
+  const bytes = readFileSync(join(cwd, "a.xar"));
+  for (const length of [100, bytes.length >> 1, bytes.length - 1]) {
+    const { status } = await startSeekfs(["verify", scratchFile("cut.xar", bytes.subarray(0, length))]).result;
+    expect(status).toBe(4);
+  }
+});
+
+describeMounts("a mount", () => {
+  test("serves a tree", async () => {
+    const view = mountPoint();
+    const server = startSeekfs(["mount", "-f", SAMPLE, view]);
+    await server.said(/mounted on/);
+    await compare(copy, view, expected);
+    await run(copy, "unmount", view);
+    await outputOf(server.result);
+  });
+});
