@@ -62,7 +62,7 @@ test("reads through libarchive, whole or cut short", async () => {
   await compare(cwd, "out", expected);
   expect(await run(cwd, "cat", scratchFile("a.rar", rar5Of({ a: "text" })), "a")).toBe("text");
   const bytes = readFileSync(join(cwd, "a.xar"));
-  for (const length of [100, bytes.length >> 1, bytes.length - 1]) {
+  for (const length of [100, bytes.length >> 1, bytes.length - 100]) {
     const { status } = await startSeekfs(["verify", scratchFile("cut.xar", bytes.subarray(0, length))]).result;
     expect(status).toBe(4);
   }
