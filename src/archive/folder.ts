@@ -13,9 +13,10 @@ import {
 } from "node:fs";
 import { basename, dirname, join, relative, sep } from "node:path";
 import { LRUCache } from "lru-cache";
+import { EMPTY } from "../base/bytes.js";
 import { placed, SeekfsError } from "../base/errors.js";
-import { type Details, fromNanoseconds } from "../format/entry.js";
-import { type FileSource, openFile } from "../source/file.js";
+import { type Details, fromNanoseconds, isType, TYPE } from "../format/entry.js";
+import { type FileSource, type FileVersion, openFile, openVersion } from "../source/file.js";
 import type { ByteSource } from "../source/source.js";
 import type { Attributes, Totals } from "../tree/tree.js";
 import { type Filesystem, type Listing, ROOT } from "./filesystem.js";
@@ -25,7 +26,12 @@ import { localOrigin, type Origin } from "./origin.js";
 interface Node {
   parent: number;
   name: Buffer;
-  stats: BigIntStats;
+  /** In place of Node's stats, which are several times as large. */
+  attributes: Attributes;
+  version: FileVersion;
+  device?: Details["device"];
+  /** Of a folder that has been listed. */
+  path?: Buffer;
   /** By name, a character for each byte. */
   children?: Map<string, number>;
   listing?: Listing;
@@ -34,6 +40,30 @@ interface Node {
 const MOST_OPEN_FILES = 64;
 
 const SLASH = Buffer.from("/");
+
+function nodeOf(parent: number, name: Buffer, stats: BigIntStats): Node {
+  const mode = Number(stats.mode);
+  const size = isType(mode, TYPE.file) || isType(mode, TYPE.symlink) ? Number(stats.size) : 0;
+  const attributes = {
+    mode,
+    nlink: isType(mode, TYPE.dir) ? 1 : Number(stats.nlink),
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+    size,
+    storedSize: isType(mode, TYPE.file) ? Math.min(size, Number(stats.blocks) * 512) : size,
+    mtime: fromNanoseconds(stats.mtimeNs),
+    atime: fromNanoseconds(stats.atimeNs),
+    ctime: fromNanoseconds(stats.ctimeNs),
+  };
+  const node: Node = { parent, name, attributes, version: { size: stats.size, mtimeNs: stats.mtimeNs } };
+  // glibc's encoding.
+  if (isType(mode, TYPE.block) || isType(mode, TYPE.char))
+    node.device = {
+      major: Number((stats.rdev >> 8n) & 0xfffn),
+      minor: Number((stats.rdev & 0xffn) | ((stats.rdev >> 12n) & 0xffffff00n)),
+    };
+  return node;
+}
 
 const keyOf = (name: string | Uint8Array) => Buffer.from(name).toString("latin1");
 
@@ -47,17 +77,21 @@ export class Folder implements Filesystem {
   readonly #hidden = new Set<string>();
   readonly #files = new LRUCache<number, FileSource>({ max: MOST_OPEN_FILES, dispose: (file) => void file.close() });
   readonly #fd: number;
+  #root: Buffer;
   #isClosed = false;
 
   constructor(private readonly label: string) {
     this.location = realpathSync(label);
     this.#fd = openSync(label, constants.O_RDONLY);
-    this.#nodes = [{ parent: ROOT, name: Buffer.alloc(0), stats: fstatSync(this.#fd, { bigint: true }) }];
+    this.#nodes = [{ ...nodeOf(ROOT, EMPTY, fstatSync(this.#fd, { bigint: true })), path: EMPTY }];
+    this.#root = Buffer.from(this.location);
   }
 
   /** Leaves a path out, and never touches it: it is our own mount, or our own output. */
   hide(path: string): void {
     this.#hidden.add(path);
+    // A mount on the folder, or above it, leaves only this slower way in.
+    if (join(this.location, sep).startsWith(join(path, sep))) this.#root = Buffer.from(`/proc/self/fd/${this.#fd}`);
     // It may have been listed already.
     let folder: number | undefined = dirname(path).startsWith(this.location) ? ROOT : undefined;
     for (const name of relative(this.location, dirname(path)).split(sep).filter(Boolean))
@@ -67,29 +101,14 @@ export class Folder implements Filesystem {
   }
 
   attributes(node: number): Attributes {
-    const { stats } = this.#nodes[node]!;
-    const size = stats.isFile() || stats.isSymbolicLink() ? Number(stats.size) : 0;
-    const [mode = 0, nlink = 1, uid = 0, gid = 0] = [stats.mode, stats.nlink, stats.uid, stats.gid].map(Number);
-    const times = {
-      mtime: fromNanoseconds(stats.mtimeNs),
-      atime: fromNanoseconds(stats.atimeNs),
-      ctime: fromNanoseconds(stats.ctimeNs),
-    };
-    const storedSize = stats.isFile() ? Math.min(size, Number(stats.blocks) * 512) : size;
-    return { mode, nlink: stats.isDirectory() ? 1 : nlink, uid, gid, size, storedSize, ...times };
+    return { ...this.#nodes[node]!.attributes };
   }
 
   details(node: number): Details {
-    const { stats } = this.#nodes[node]!;
-    const details: Details = { xattrs: this.#at(node, xattrsAt) };
-    if (stats.isSymbolicLink()) details.target = this.#at(node, (path) => readlinkSync(path, "buffer"));
-    if (stats.isFile() && stats.blocks * 512n < stats.size) details.extents = extentsOf(this.#fileOf(node));
-    // glibc's encoding.
-    if (stats.isBlockDevice() || stats.isCharacterDevice())
-      details.device = {
-        major: Number((stats.rdev >> 8n) & 0xfffn),
-        minor: Number((stats.rdev & 0xffn) | ((stats.rdev >> 12n) & 0xffffff00n)),
-      };
+    const { attributes, device } = this.#nodes[node]!;
+    const details: Details = { xattrs: this.#at(node, xattrsAt), device };
+    if (isType(attributes.mode, TYPE.symlink)) details.target = this.#at(node, (path) => readlinkSync(path, "buffer"));
+    if (attributes.storedSize < attributes.size) details.extents = extentsOf(this.#fileOf(node));
     return details;
   }
 
@@ -120,7 +139,7 @@ export class Folder implements Filesystem {
 
   content(node: number): ByteSource {
     const readAt = async (into: Uint8Array, offset: number) => this.#fileOf(node).readAt(into, offset);
-    return { size: this.attributes(node).size, readAt };
+    return { size: this.#nodes[node]!.attributes.size, readAt };
   }
 
   stored(): undefined {
@@ -135,7 +154,7 @@ export class Folder implements Filesystem {
       return Promise.resolve(this.origin(found));
     };
     return {
-      ...localOrigin(join(this.label, path), [this.#open(node)]),
+      ...localOrigin(join(this.label, path), [this.#openUnchanged(node)]),
       name: basename(path),
       location: join(this.location, path),
       beside,
@@ -151,33 +170,31 @@ export class Folder implements Filesystem {
 
   /** From the root, with a slash before each name. */
   #pathOf(node: number): Buffer {
-    const parts = [];
-    for (let at = node; at !== ROOT; at = this.parent(at)) parts.unshift(SLASH, this.#nodes[at]!.name);
-    return Buffer.concat(parts);
+    const { path, parent, name } = this.#nodes[node]!;
+    return path ?? Buffer.concat([this.#pathOf(parent), SLASH, name]);
   }
 
   #at<Result>(node: number, use: (path: Buffer) => Result): Result {
     const path = this.#pathOf(node);
-    // Through the descriptor, since our own mount may have covered the folder's name since.
-    const root = process.platform === "linux" ? `/proc/self/fd/${this.#fd}` : this.location;
     try {
       if (this.#isClosed) throw new SeekfsError("EBADF", "the folder is closed");
-      return use(Buffer.concat([Buffer.from(root), path]));
+      return use(Buffer.concat([this.#root, path]));
     } catch (error) {
       throw placed(error, { archive: this.label, member: path.toString("utf8", 1) });
     }
   }
 
   #fileOf(node: number): FileSource {
-    if (!this.#files.has(node)) this.#files.set(node, this.#open(node));
-    return this.#files.get(node)!;
+    let file = this.#files.get(node);
+    if (!file) this.#files.set(node, (file = this.#at(node, (path) => openVersion(path, this.#nodes[node]!.version))));
+    return file;
   }
 
-  #open(node: number): FileSource {
-    const { size, mtimeNs, ino } = this.#nodes[node]!.stats;
+  #openUnchanged(node: number): FileSource {
+    const { size, mtimeNs } = this.#nodes[node]!.version;
     return this.#at(node, (path) => {
       const file = openFile(path);
-      if (file.stats?.ino === ino && file.stats.size === size && file.stats.mtimeNs === mtimeNs) return file;
+      if (file.stats?.size === size && file.stats.mtimeNs === mtimeNs) return file;
       void file.close();
       throw new SeekfsError("ERR_CHANGED", "the file has changed since it was listed", {
         remedy: "Open the folder again",
@@ -188,24 +205,25 @@ export class Folder implements Filesystem {
   #childrenOf(folder: number): Map<string, number> {
     return (this.#nodes[folder]!.children ??= this.#at(folder, (path) => {
       const children = new Map<string, number>();
-      const place = join(this.location, this.#pathOf(folder).toString());
+      const place = join(this.location, (this.#nodes[folder]!.path = this.#pathOf(folder)).toString());
+      const hidden = [...this.#hidden].filter((path) => dirname(path) === place).map((path) => basename(path));
       for (const name of readdirSync(path, "buffer").sort((a, b) => a.compare(b))) {
-        if (this.#hidden.has(join(place, name.toString()))) continue;
+        if (hidden.length > 0 && hidden.includes(name.toString())) continue;
         const stats = lstatSync(Buffer.concat([path, SLASH, name]), { bigint: true, throwIfNoEntry: false });
-        if (stats) children.set(name.toString("latin1"), this.#add({ parent: folder, name, stats }));
+        if (stats) children.set(name.toString("latin1"), this.#add(nodeOf(folder, name, stats), stats));
       }
       return children;
     }));
   }
 
-  #add(node: Node): number {
-    const { stats } = node;
-    const key = stats.nlink > 1n && !stats.isDirectory() ? `${stats.dev} ${stats.ino}` : undefined;
+  #add(node: Node, { dev, ino }: BigIntStats): number {
+    const { mode, nlink, size } = node.attributes;
+    const key = nlink > 1 ? `${dev} ${ino}` : undefined;
     this.totals.entries++;
     if (key && this.#linked.has(key)) return this.#linked.get(key)!;
     if (key) this.#linked.set(key, this.#nodes.length);
-    if (stats.isDirectory()) this.totals.folders++;
-    else this.totals.bytes += Number(stats.size);
+    if (isType(mode, TYPE.dir)) this.totals.folders++;
+    else this.totals.bytes += size;
     return this.#nodes.push(node) - 1;
   }
 }
