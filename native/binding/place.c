@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -57,11 +58,13 @@ static int make_special(const struct entry *entry, mode_t mode) {
 }
 
 /* Each is a name and its NUL, a 32-bit length, and the value. */
-static void set_xattrs(const struct entry *entry) {
+static void set_xattrs(const struct entry *entry, int fd) {
   const uint8_t *at = entry->xattrs.at, *end = at + entry->xattrs.length, *nul;
   for (; (nul = memchr(at, 0, (size_t)(end - at))); at = nul + 5 + load32(nul + 1)) {
     if (end - nul < 5 || load32(nul + 1) > (size_t)(end - nul - 5)) return;
-    entry->placing->result += lsetxattr(entry->temporary, (const char *)at, nul + 5, load32(nul + 1), 0) < 0;
+    const char *name = (const char *)at;
+    entry->placing->result += (fd < 0 ? lsetxattr(entry->temporary, name, nul + 5, load32(nul + 1), 0)
+                                      : fsetxattr(fd, name, nul + 5, load32(nul + 1), 0)) < 0;
   }
 }
 
@@ -75,7 +78,7 @@ static int set_attributes(const struct entry *entry, mode_t mode, int fd) {
     gid_t gid = (gid_t)placing->gid;
     placing->result += (fd < 0 ? lchown(path, uid, gid) : fchown(fd, uid, gid)) < 0;
   }
-  set_xattrs(entry);
+  set_xattrs(entry, fd);
   bool has_mode = S_ISLNK(mode) || (fd < 0 ? chmod(path, mode & 07777) : fchmod(fd, mode & 07777)) == 0;
   if (!has_mode && errno != EPERM && errno != ENOTSUP) return -1; /* FAT and its kind have no modes. */
   struct timespec times[] = {{(time_t)placing->atime, (long)placing->atime_ns},
@@ -102,11 +105,30 @@ static int give_name(const struct entry *entry) {
   return rename(entry->temporary, entry->path);
 }
 
+/* A file that has no name until it is complete spares its folder an entry and a rename. Not every filesystem allows it,
+ * nor every kernel the link, so after any failure the other way is tried. */
+static bool place_nameless(const struct entry *entry, mode_t mode) {
+  static atomic_bool is_refused;
+  if (!S_ISREG(mode) || entry->placing->exists != 0 || entry->placing->replaces != 0 || is_refused) return false;
+  char folder[PATH_MAX];
+  const char *slash = strrchr(entry->path, '/');
+  if (!slash || slash - entry->path >= PATH_MAX) return false;
+  snprintf(folder, sizeof folder, "%.*s", (int)(slash - entry->path), entry->path);
+  int fd = open(folder, O_WRONLY | O_TMPFILE | O_CLOEXEC, 0600);
+  if (fd < 0) return false;
+  bool is_made = write_all(fd, entry->content) == 0 && set_attributes(entry, mode, fd) == 0;
+  bool is_placed = is_made && linkat(fd, "", AT_FDCWD, entry->path, AT_EMPTY_PATH) == 0;
+  if (is_made && !is_placed && errno == ENOENT) is_refused = true; /* Before Linux 6.10 it needs a privilege. */
+  close(fd);
+  if (!is_placed) entry->placing->result = 0;
+  return is_placed;
+}
+
 static void work(struct job *base) {
   struct place_job *job = (struct place_job *)base;
   for (const struct entry *entry = job->entries; entry < job->entries + job->count; entry++) {
     mode_t mode = (mode_t)entry->placing->mode;
-    if (make(entry, mode) == 0 && give_name(entry) == 0) continue;
+    if (place_nameless(entry, mode) || (make(entry, mode) == 0 && give_name(entry) == 0)) continue;
     entry->placing->result = -errno;
     if (!S_ISDIR(mode)) unlink(entry->temporary);
   }

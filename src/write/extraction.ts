@@ -7,10 +7,10 @@ import { allEnded, inParallel } from "../base/async.js";
 import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { threadCount } from "../codec/resources.js";
 import { isType, TYPE } from "../format/entry.js";
-import { fill } from "../source/source.js";
+import { clipped, fill } from "../source/source.js";
 import { writeFully } from "../source/spool.js";
 import type { Attributes } from "../tree/tree.js";
-import { CHUNK, chunksOf, Losses } from "./items.js";
+import { CHUNK, Losses } from "./items.js";
 import { bytesOf, giveName, Placer } from "./place.js";
 import type { Target } from "./target.js";
 
@@ -157,10 +157,13 @@ export class Extraction {
     }
     const fd = openSync(bytesOf(temporary), "wx", 0o600);
     try {
-      for await (const { offset, bytes } of chunksOf(content, filesystem.details(node).extents)) {
-        writeFully(fd, bytes, offset);
-        this.advance(bytes.length);
-      }
+      for (const { offset: start, length } of filesystem.details(node).extents ?? [{ offset: 0, length: size }])
+        for (let at = start; at < start + length; at += room.length) {
+          const chunk = clipped(room, at, start + length);
+          await fill(content, chunk, at);
+          writeFully(fd, chunk, at);
+          this.advance(chunk.length);
+        }
       ftruncateSync(fd, size);
       return undefined;
     } catch (error) {

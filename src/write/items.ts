@@ -7,7 +7,6 @@ import type { Located, Path } from "../archive/paths.js";
 import { select } from "../archive/walk.js";
 import { placed } from "../base/errors.js";
 import { MiB } from "../base/sizes.js";
-import type { Extent } from "../format/entry.js";
 import { type ByteSource, readExactly } from "../source/source.js";
 
 export type Source = Archive | Input | readonly Input[];
@@ -44,14 +43,9 @@ export async function itemsOf(archive: Archive, paths: readonly Path[], signal?:
   return rank ? items.sort((a, b) => rank(a.node) - rank(b.node)) : items;
 }
 
-export async function* chunksOf(
-  content: ByteSource,
-  extents: readonly Extent[] = [{ offset: 0, length: content.size }],
-  size = CHUNK,
-) {
-  for (const { offset: start, length } of extents)
-    for (let offset = start; offset < start + length; offset += size)
-      yield { offset, bytes: await readExactly(content, offset, Math.min(size, start + length - offset)) };
+export async function* chunksOf(content: ByteSource, size = CHUNK) {
+  for (let offset = 0; offset < content.size; offset += size)
+    yield { offset, bytes: await readExactly(content, offset, Math.min(size, content.size - offset)) };
 }
 
 /** Counts what was left out, by kind, to warn once about each. */

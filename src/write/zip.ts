@@ -110,7 +110,7 @@ class ZipWriter {
       output.write(localHeader(member));
       if (cipher) write(cipher.head);
     });
-    for await (const { offset, bytes } of chunksOf(source, undefined, blockSize)) {
+    for await (const { offset, bytes } of chunksOf(source, blockSize)) {
       advance((bytes.length * member.size) / source.size);
       await output.queue(encode(bytes, offset + bytes.length === source.size), bytes.length, (packed) =>
         write(cipher?.update(packed) ?? packed),
