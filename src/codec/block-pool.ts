@@ -7,7 +7,7 @@ import { KiB } from "../base/sizes.js";
 export const BLOCK_SIZE = 128 * KiB;
 
 const BLOCKS_IN_SLAB = 128;
-const MOST_WARM = 64;
+const MOST_WARM = 48;
 
 export class BlockPool {
   /** Spare blocks that have memory behind them, and those that have none. */

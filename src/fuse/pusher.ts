@@ -6,6 +6,7 @@
 import { ignore, takeTurns } from "../base/async.js";
 import { viewOf } from "../base/bytes.js";
 import { KiB, MiB } from "../base/sizes.js";
+import { cache } from "../codec/cache.js";
 import { fill } from "../source/source.js";
 import type { Presenter } from "./presenter.js";
 import { NOTIFY_STORE, OUT_HEADER, setInt64 } from "./protocol.js";
@@ -124,8 +125,12 @@ export class Pusher {
   async #work(): Promise<void> {
     this.#workers++;
     const buffer = this.#spareBuffers.pop() ?? Buffer.allocUnsafeSlow(BATCH_ROOM);
+    // A small budget is left to the decoders, which would otherwise do all their work twice.
+    const counted = Math.min(BATCH_ROOM, cache.budget / 32);
+    cache.reserve(counted);
     await new Promise(setImmediate); // The marker's own reply goes first.
     for (let batch; (batch = this.#queue.shift());) await this.#push(batch, buffer);
+    cache.reserve(-counted);
     this.#spareBuffers.push(buffer);
     this.#workers--;
   }
