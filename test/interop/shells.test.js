@@ -14,7 +14,7 @@ mkdirSync(join(cwd, "view"));
 const run = (program, args, env) => start(program, args, { cwd, env: { HOME: scratchFolder(), ...env } }).result;
 
 test("man shows every command, flag, example and exit status, with no warning", async () => {
-  const page = join(CLI, "../../man/seekfs.1");
+  const page = join(CLI, "../../dist/man/seekfs.1");
   const { stdout, ...rest } = await run("man", ["--warnings", "-l", page], { LC_ALL: "C.UTF-8", MANWIDTH: "200" });
   expect(rest).toMatchObject({ status: 0, stderr: "" });
   for (const { name, options, examples } of definitions())
