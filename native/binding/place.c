@@ -73,13 +73,16 @@ static void set_xattrs(const struct entry *entry, int fd) {
 static int set_attributes(const struct entry *entry, mode_t mode, int fd) {
   struct placing *placing = entry->placing;
   const char *path = entry->temporary;
-  if (placing->uid >= 0) {
+  struct stat made; /* Looking costs far less than a change to what is there already. */
+  bool is_known = fd >= 0 && fstat(fd, &made) == 0;
+  if (placing->uid >= 0 && !(is_known && made.st_uid == placing->uid && made.st_gid == placing->gid)) {
     uid_t uid = (uid_t)placing->uid;
     gid_t gid = (gid_t)placing->gid;
     placing->result += (fd < 0 ? lchown(path, uid, gid) : fchown(fd, uid, gid)) < 0;
   }
   set_xattrs(entry, fd);
-  bool has_mode = S_ISLNK(mode) || (fd < 0 ? chmod(path, mode & 07777) : fchmod(fd, mode & 07777)) == 0;
+  bool has_mode = S_ISLNK(mode) || (is_known && made.st_mode == mode && entry->xattrs.length == 0) ||
+                  (fd < 0 ? chmod(path, mode & 07777) : fchmod(fd, mode & 07777)) == 0;
   if (!has_mode && errno != EPERM && errno != ENOTSUP) return -1; /* FAT and its kind have no modes. */
   struct timespec times[] = {{(time_t)placing->atime, (long)placing->atime_ns},
                              {(time_t)placing->mtime, (long)placing->mtime_ns}};
@@ -114,7 +117,7 @@ static bool place_nameless(const struct entry *entry, mode_t mode) {
   const char *slash = strrchr(entry->path, '/');
   if (!slash || slash - entry->path >= PATH_MAX) return false;
   snprintf(folder, sizeof folder, "%.*s", (int)(slash - entry->path), entry->path);
-  int fd = open(folder, O_WRONLY | O_TMPFILE | O_CLOEXEC, 0600);
+  int fd = open(folder, O_WRONLY | O_TMPFILE | O_CLOEXEC, (mode & 0777) | 0600);
   if (fd < 0) return false;
   bool is_made = write_all(fd, entry->content) == 0 && set_attributes(entry, mode, fd) == 0;
   bool is_placed = is_made && linkat(fd, "", AT_FDCWD, entry->path, AT_EMPTY_PATH) == 0;

@@ -10,14 +10,10 @@ export type { Extracted, ExtractOptions };
 
 /** The names of each node. Where stripping makes two paths one, the later wins. */
 function namesByNode(items: Located[], strip: number): Map<number, string[]> {
-  const nodes = new Map<string, number>();
-  for (const { node, path } of items) {
-    const text = path.toString("latin1");
-    nodes.set(strip > 0 ? text.split("/").slice(strip).join("/") : text, node);
-  }
-  nodes.delete("");
+  let named = items.map(({ node, path }): [string, number] => [path.toString("latin1"), node]);
+  if (strip > 0) named = [...new Map(named.map(([path, node]) => [path.split("/").slice(strip).join("/"), node]))];
   const names = new Map<number, string[]>();
-  for (const [path, node] of nodes) if (!names.get(node)?.push(path)) names.set(node, [path]);
+  for (const [path, node] of named) if (path !== "" && !names.get(node)?.push(path)) names.set(node, [path]);
   return names;
 }
 

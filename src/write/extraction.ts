@@ -1,5 +1,6 @@
-/** Writes the entries that `extract` has chosen: folders first, then the rest in groups, and last the folders' attributes. */
-import { chmodSync, closeSync, ftruncateSync, linkSync, openSync, rmSync } from "node:fs";
+/** Writes the entries that `extract` has chosen, in groups, and last the folders' attributes. */
+import { chmodSync, closeSync, ftruncateSync, linkSync, openSync, rmSync, write } from "node:fs";
+import { promisify } from "node:util";
 import { type Filesystem, readTarget } from "../archive/filesystem.js";
 import type { OpenOptions } from "../archive/options.js";
 import type { Path } from "../archive/paths.js";
@@ -8,7 +9,6 @@ import { codeOf, placed, SeekfsError } from "../base/errors.js";
 import { threadCount } from "../codec/resources.js";
 import { isType, TYPE } from "../format/entry.js";
 import { clipped, fill } from "../source/source.js";
-import { writeFully } from "../source/spool.js";
 import type { Attributes } from "../tree/tree.js";
 import { CHUNK, Losses } from "./items.js";
 import { bytesOf, giveName, Placer } from "./place.js";
@@ -35,6 +35,8 @@ export interface Extracted {
   problems: SeekfsError[];
 }
 
+const writeAt = promisify(write);
+
 const SETID = 0o6000;
 
 /** After one of these, the other entries would fail too. */
@@ -52,9 +54,13 @@ const GROUP_ITEMS = 128;
 /** A large or sparse file is written in chunks, and takes no more room in its group than one. */
 const roomFor = ({ attributes }: Item) => Math.min(attributes.size, CHUNK);
 
+const isPrivateFolder = ({ mode }: Attributes) => isType(mode, TYPE.dir) && (mode & 0o055) !== 0o055;
+
 export class Extraction {
   readonly result: Extracted = { written: 0, kept: 0, problems: [] };
   readonly losses = new Losses();
+  /** The folders that are to get their attributes. */
+  readonly #unfinished: Item[] = [];
   readonly #isRoot = process.getuid?.() === 0;
 
   constructor(
@@ -65,9 +71,11 @@ export class Extraction {
   ) {}
 
   async run(names: Map<number, string[]>): Promise<void> {
-    const folders: Item[] = [];
-    for (const item of this.#items(names))
-      if (isType(item.attributes.mode, TYPE.dir)) await this.#attempt(item.paths[0]!, () => this.#enter(item, folders));
+    // Until its own mode is set, others must not see into a folder that is to be private.
+    for (const [node, paths] of names) {
+      const attributes = this.filesystem.attributes(node);
+      if (isPrivateFolder(attributes)) await this.#attempt(paths[0]!, () => this.#enter({ node, paths, attributes }));
+    }
 
     const memories: Buffer[] = [];
     await inParallel(this.#groups(names), threadCount() + 2, (group, worker) => {
@@ -78,7 +86,7 @@ export class Extraction {
     });
 
     // Last and from the bottom up, since writing into a folder changes its time and needs its permission.
-    folders.sort((a, b) => b.paths[0]!.length - a.paths[0]!.length);
+    const folders = this.#unfinished.sort((a, b) => b.paths[0]!.length - a.paths[0]!.length);
     this.result.written -= folders.length;
     const placer = new Placer();
     const finish = (item: Item, own = this.target.pathOf(item.paths[0]!)) =>
@@ -86,15 +94,12 @@ export class Extraction {
     await allEnded(folders.map((item) => finish(item)));
   }
 
-  *#items(names: Map<number, string[]>): Generator<Item> {
-    for (const [node, paths] of names) yield { node, paths, attributes: this.filesystem.attributes(node) };
-  }
-
   /** Neighbours in the archive are mostly in one folder, so threads seldom wait for each other's lock on it. */
   *#groups(names: Map<number, string[]>): Generator<Item[]> {
     let [group, bytes]: [Item[], number] = [[], 0];
-    for (const item of this.#items(names)) {
-      if (isType(item.attributes.mode, TYPE.dir)) continue;
+    for (const [node, paths] of names) {
+      const item = { node, paths, attributes: this.filesystem.attributes(node) };
+      if (isPrivateFolder(item.attributes)) continue;
       if (group.length === GROUP_ITEMS || bytes + roomFor(item) > GROUP_BYTES) {
         yield group;
         [group, bytes] = [[], 0];
@@ -105,21 +110,19 @@ export class Extraction {
     yield group;
   }
 
-  /** Adds the folder to `unfinished` if it is to get its attributes. */
-  #enter(folder: Item, unfinished: Item[]): boolean {
+  #enter(folder: Item): boolean {
     const path = folder.paths[0]!;
     const state = this.target.enter(path);
     if (state === "blocked") return false;
     if (state === "found" && !this.options.overwrite) return true;
-    unfinished.push(folder);
-    // Until its own mode is set, others must not see into a folder that is to be private.
-    if (state === "made" && (folder.attributes.mode & 0o055) !== 0o055)
-      chmodSync(bytesOf(this.target.pathOf(path)), 0o700);
+    this.#unfinished.push(folder);
+    if (state === "made" && isPrivateFolder(folder.attributes)) chmodSync(bytesOf(this.target.pathOf(path)), 0o700);
     return true;
   }
 
   async #write(item: Item, room: Buffer, placer: Placer): Promise<void> {
     const { mode } = item.attributes;
+    if (isType(mode, TYPE.dir)) return this.#attempt(item.paths[0]!, () => this.#enter(item));
     if ((isType(mode, TYPE.char) || isType(mode, TYPE.block)) && !this.options.devices)
       return this.losses.note("devices are left out; --devices makes them");
     let first: string | undefined;
@@ -161,7 +164,8 @@ export class Extraction {
         for (let at = start; at < start + length; at += room.length) {
           const chunk = clipped(room, at, start + length);
           await fill(content, chunk, at);
-          writeFully(fd, chunk, at);
+          for (let done = 0; done < chunk.length;)
+            done += (await writeAt(fd, chunk, done, chunk.length - done, at + done)).bytesWritten;
           this.advance(chunk.length);
         }
       ftruncateSync(fd, size);
