@@ -40,6 +40,8 @@ const jobSize = () => blocksPerJob(8) * BLOCK_SIZE;
  * little more than the fresh memory to keep them would. */
 const shortWay = ({ isSlow }: Method) => (isSlow ? 0 : 16 * MiB);
 
+const SHORT_SPAN = 2 * MiB;
+
 /** A decoder may look this far past the input that it consumes. */
 const INPUT_SLACK = 64;
 
@@ -99,6 +101,8 @@ export class Runs {
     if (run === this.#paused.get(span.firstBlock)) this.#paused.take(span.firstBlock);
     if (!this.#active.has(run)) this.#queued.add(run);
     run.from = Math.min(run.from, from);
+    // bzip2 has decoded all of a block by the time that it gives a byte, and its decoder is far larger than that.
+    if (this.packed.method.isSlow && span.end - span.start <= SHORT_SPAN) to = span.end;
     run.target = Math.max(run.target, Math.min(span.start + roundUp(to - span.start, BLOCK_SIZE), span.end));
     return run;
   }

@@ -30,12 +30,12 @@ const firstMount = (archive, env) => mountTime(seekfs(archive, { isIndexed: fals
 /** A workload on one mount, against the same on SquashFS. */
 const versus = (work, workload, mount, most) => row(work, workload(mount), workload(squashfuse), most);
 
-const withPeakMemory = (rows, allowed = 0) => [
+const withPeakMemory = (rows, name, allowed = 0) => [
   ...rows,
   row(
     "Peak memory",
     peak(
-      "seekfs",
+      name,
       rows.flatMap(({ measure, baseline }) => [measure, baseline]),
     ),
     constant(`cache + 128 MiB${allowed ? " + windows" : ""}`, (256 + 128) * MiB + allowed),
@@ -54,21 +54,29 @@ const rivals = [
   ...[extracted, fuseZip].map((mount) => versus("200 random files", randomFiles, mount)),
 ];
 
-const targets = withPeakMemory([
-  row("First mount", firstMount(GZIP), tool("igzip -t", GZIP), 2),
-  row("First mount", firstMount(TAR), tool("tar -tf", TAR), 2),
-  row("First mount", firstMount(ZIP), mountTime(fuseZip), 0.5),
-  ...FORMATS.map((archive) => row("Mount, saved index", mountTime(seekfs(archive)), nodeStart, 3)),
-  ...FORMATS.map((archive) => row("cat one file", catTime(archive), nodeStart, 2)),
-  ...FORMATS.map((archive) => versus("Walk", walk, seekfs(archive), 0.4)),
-  ...FORMATS.map((archive) => versus("Read all", readAll, seekfs(archive), 0.5)),
-  ...FORMATS.map((archive) => versus("200 random files", randomFiles, seekfs(archive), archive === GZIP ? 2 : 0.6)),
-  row("One big file", readLoneFile(seekfs("big.gz"), "big.gz"), tool("igzip -t", "big.gz"), 1.5),
-  ...FORMATS.map((archive) =>
-    row("16 readers", partsAtOnce(seekfs(archive)), { ...partsInTurn(seekfs(archive)), name: "one after another" }, 1),
-  ),
-  row("Index", indexSize(GZIP), sizeOf(GZIP), 0.03),
-]);
+const targets = withPeakMemory(
+  [
+    row("First mount", firstMount(GZIP), tool("igzip -t", GZIP), 2),
+    row("First mount", firstMount(TAR), tool("tar -tf", TAR), 2),
+    row("First mount", firstMount(ZIP), mountTime(fuseZip), 0.5),
+    ...FORMATS.map((archive) => row("Mount, saved index", mountTime(seekfs(archive)), nodeStart, 3)),
+    ...FORMATS.map((archive) => row("cat one file", catTime(archive), nodeStart, 2)),
+    ...FORMATS.map((archive) => versus("Walk", walk, seekfs(archive), 0.4)),
+    ...FORMATS.map((archive) => versus("Read all", readAll, seekfs(archive), 0.5)),
+    ...FORMATS.map((archive) => versus("200 random files", randomFiles, seekfs(archive), archive === GZIP ? 2 : 0.6)),
+    row("One big file", readLoneFile(seekfs("big.gz"), "big.gz"), tool("igzip -t", "big.gz"), 1.5),
+    ...FORMATS.map((archive) =>
+      row(
+        "16 readers",
+        partsAtOnce(seekfs(archive)),
+        { ...partsInTurn(seekfs(archive)), name: "one after another" },
+        1,
+      ),
+    ),
+    row("Index", indexSize(GZIP), sizeOf(GZIP), 0.03),
+  ],
+  "seekfs",
+);
 
 const compressor = (archive, { mount, random, index, all, window }) =>
   withPeakMemory(
@@ -78,6 +86,7 @@ const compressor = (archive, { mount, random, index, all, window }) =>
       row("Index", indexSize(archive), sizeOf(archive), index),
       versus("Read all", readAll, seekfs(archive), all),
     ],
+    `seekfs ${archive}`,
     window * MiB,
   );
 
