@@ -53,14 +53,21 @@ function filesInCache(suffix: string) {
     .sort((a, b) => b.lastUsed.getTime() - a.lastUsed.getTime());
 }
 
+/** Trimming looks at every file. So that a folder of many archives does not pay that for each, the cache is trimmed
+ * only once it has grown by about this share of its bytes. */
+const SLACK = 1 / 64;
+let bytesUntilTrim = 0;
+
 /** Then removes the least recently used, down to the cap. The new one stays whatever its size. */
 export async function saveToCache(contents: Contents, path: string): Promise<number> {
   const { saveIndex } = await import("./save.js");
   mkdirSync(cacheFolder(), { recursive: true, mode: 0o700 });
   const size = await saveIndex(contents, path);
+  if ((bytesUntilTrim -= size) > 0) return size;
+  const indexes = filesInCache(INDEX_SUFFIX);
+  bytesUntilTrim = SLACK * indexes.reduce((sum, file) => sum + file.size, 0);
   let room = (parseSize(process.env.SEEKFS_CACHE_LIMIT ?? "") ?? DEFAULT_CAP) - size;
-  for (const file of filesInCache(INDEX_SUFFIX))
-    if (file.path !== path && (room -= file.size) < 0) rmSync(file.path, { force: true });
+  for (const file of indexes) if (file.path !== path && (room -= file.size) < 0) rmSync(file.path, { force: true });
   for (const file of filesInCache(".tmp"))
     if (Date.now() - file.lastUsed.getTime() > ABANDONED_MS) rmSync(file.path, { force: true });
   return size;
