@@ -16,7 +16,7 @@ import { LRUCache } from "lru-cache";
 import { EMPTY } from "../base/bytes.js";
 import { placed, SeekfsError } from "../base/errors.js";
 import { type Details, fromNanoseconds, isType, TYPE } from "../format/entry.js";
-import { type FileSource, type FileVersion, openFile, openVersion } from "../source/file.js";
+import { type FileSource, openFile } from "../source/file.js";
 import type { ByteSource } from "../source/source.js";
 import type { Attributes, Totals } from "../tree/tree.js";
 import { type Filesystem, type Listing, ROOT } from "./filesystem.js";
@@ -28,7 +28,7 @@ interface Node {
   name: Buffer;
   /** In place of Node's stats, which are several times as large. */
   attributes: Attributes;
-  version: FileVersion;
+  version: Pick<BigIntStats, "ino" | "size" | "mtimeNs">;
   device?: Details["device"];
   /** Of a folder that has been listed. */
   path?: Buffer;
@@ -55,7 +55,12 @@ function nodeOf(parent: number, name: Buffer, stats: BigIntStats): Node {
     atime: fromNanoseconds(stats.atimeNs),
     ctime: fromNanoseconds(stats.ctimeNs),
   };
-  const node: Node = { parent, name, attributes, version: { size: stats.size, mtimeNs: stats.mtimeNs } };
+  const node: Node = {
+    parent,
+    name,
+    attributes,
+    version: { ino: stats.ino, size: stats.size, mtimeNs: stats.mtimeNs },
+  };
   // glibc's encoding.
   if (isType(mode, TYPE.block) || isType(mode, TYPE.char))
     node.device = {
@@ -154,7 +159,7 @@ export class Folder implements Filesystem {
       return Promise.resolve(this.origin(found));
     };
     return {
-      ...localOrigin(join(this.label, path), [this.#openUnchanged(node)]),
+      ...localOrigin(join(this.label, path), [this.#open(node)]),
       name: basename(path),
       location: join(this.location, path),
       beside,
@@ -186,15 +191,15 @@ export class Folder implements Filesystem {
 
   #fileOf(node: number): FileSource {
     let file = this.#files.get(node);
-    if (!file) this.#files.set(node, (file = this.#at(node, (path) => openVersion(path, this.#nodes[node]!.version))));
+    if (!file) this.#files.set(node, (file = this.#open(node)));
     return file;
   }
 
-  #openUnchanged(node: number): FileSource {
-    const { size, mtimeNs } = this.#nodes[node]!.version;
+  #open(node: number): FileSource {
+    const { ino, size, mtimeNs } = this.#nodes[node]!.version;
     return this.#at(node, (path) => {
       const file = openFile(path);
-      if (file.stats?.size === size && file.stats.mtimeNs === mtimeNs) return file;
+      if (file.stats?.ino === ino && file.stats.size === size && file.stats.mtimeNs === mtimeNs) return file;
       void file.close();
       throw new SeekfsError("ERR_CHANGED", "the file has changed since it was listed", {
         remedy: "Open the folder again",

@@ -10,26 +10,20 @@ import { type ByteSource, clipped } from "./source.js";
 /** Up to this size, copying from the page cache costs less than a trip to another thread. */
 const LARGEST_INLINE_READ = MiB;
 
-/** Non-blocking, or a named pipe would keep us waiting for its writer. */
-const READING = constants.O_RDONLY | constants.O_NONBLOCK;
-
-export type FileVersion = Pick<BigIntStats, "size" | "mtimeNs">;
-
 export class FileSource implements ByteSource {
   readonly #expected = Buffer.allocUnsafe(16);
   readonly #idle = new Condition();
   #waitingReads = 0;
   #isClosed = false;
 
-  /** Takes over `fd`. Without a version the file may change: it is a device, or one that we write ourselves. */
+  /** Takes over `fd`. Without `stats` the file is one that we write ourselves, and may change. */
   constructor(
     readonly fd: number,
     public size: number,
-    private readonly version?: FileVersion,
     readonly stats?: BigIntStats,
   ) {
-    this.#expected.writeBigInt64LE(version?.size ?? -1n, 0);
-    this.#expected.writeBigInt64LE(BigInt.asIntN(64, version?.mtimeNs ?? 0n), 8);
+    this.#expected.writeBigInt64LE(stats?.isFile() ? stats.size : -1n, 0);
+    this.#expected.writeBigInt64LE(BigInt.asIntN(64, stats?.mtimeNs ?? 0n), 8);
   }
 
   async readAt(into: Uint8Array, offset: number): Promise<number> {
@@ -61,9 +55,9 @@ export class FileSource implements ByteSource {
     let done = 0;
     for (let count = 1; count > 0 && done < into.length; done += count)
       count = readSync(this.fd, into, done, Math.min(into.length - done, 2 ** 30), offset + done);
-    if (!this.version) return done;
+    if (!this.stats?.isFile()) return done;
     const { size, mtimeNs } = fstatSync(this.fd, { bigint: true });
-    return size === this.version.size && mtimeNs === this.version.mtimeNs ? done : -os.errno.ESTALE;
+    return size === this.stats.size && mtimeNs === this.stats.mtimeNs ? done : -os.errno.ESTALE;
   }
 }
 
@@ -79,19 +73,16 @@ export const cannotSeek = () =>
   misuse("this is a pipe or a device, in which seekfs cannot seek", "Save the archive to a file first");
 
 export function openFile(path: string | Buffer): FileSource {
-  const fd = openSync(path, READING);
+  // Non-blocking, or a named pipe would keep us waiting for its writer.
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     const stats = fstatSync(fd, { bigint: true });
     if (stats.isDirectory()) throw new SeekfsError("EISDIR", "this is a folder");
-    if (stats.isFile()) return new FileSource(fd, Number(stats.size), stats, stats);
-    if (stats.isBlockDevice()) return new FileSource(fd, probeSize(fd), undefined, stats);
+    if (stats.isFile()) return new FileSource(fd, Number(stats.size), stats);
+    if (stats.isBlockDevice()) return new FileSource(fd, probeSize(fd), stats);
     throw cannotSeek();
   } catch (error) {
     closeSync(fd);
     throw error;
   }
 }
-
-/** For a file that has been listed. Its reads fail if it has changed since. */
-export const openVersion = (path: Buffer, version: FileVersion) =>
-  new FileSource(openSync(path, READING | constants.O_NOFOLLOW), Number(version.size), version);
