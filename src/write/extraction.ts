@@ -11,7 +11,7 @@ import { isType, TYPE } from "../format/entry.js";
 import { clipped, fill } from "../source/source.js";
 import type { Attributes } from "../tree/tree.js";
 import { CHUNK, Losses } from "./items.js";
-import { bytesOf, giveName, Placer } from "./place.js";
+import { pathBytes, giveName, Placer } from "./place.js";
 import type { Target } from "./target.js";
 
 export interface ExtractOptions extends OpenOptions {
@@ -89,9 +89,11 @@ export class Extraction {
     const folders = this.#unfinished.sort((a, b) => b.paths[0]!.length - a.paths[0]!.length);
     this.result.written -= folders.length;
     const placer = new Placer();
-    const finish = (item: Item, own = this.target.pathOf(item.paths[0]!)) =>
-      this.#attempt(item.paths[0]!, () => this.#place(item, placer, own, own));
-    await allEnded(folders.map((item) => finish(item)));
+    const finish = (item: Item) => {
+      const own = this.target.pathOf(item.paths[0]!);
+      return this.#attempt(item.paths[0]!, () => this.#place(item, placer, own, own));
+    };
+    await allEnded(folders.map(finish));
   }
 
   /** Neighbours in the archive are mostly in one folder, so threads seldom wait for each other's lock on it. */
@@ -116,7 +118,7 @@ export class Extraction {
     if (state === "blocked") return false;
     if (state === "found" && !this.options.overwrite) return true;
     this.#unfinished.push(folder);
-    if (state === "made" && isPrivateFolder(folder.attributes)) chmodSync(bytesOf(this.target.pathOf(path)), 0o700);
+    if (state === "made" && isPrivateFolder(folder.attributes)) chmodSync(pathBytes(this.target.pathOf(path)), 0o700);
     return true;
   }
 
@@ -131,7 +133,7 @@ export class Extraction {
         const own = this.target.pathOf(path);
         const temporary = this.target.temporaryFor(path);
         if (!temporary) return false;
-        if (first) this.#link(bytesOf(first), bytesOf(temporary), bytesOf(own));
+        if (first) this.#link(pathBytes(first), pathBytes(temporary), pathBytes(own));
         else await this.#place(item, placer, own, temporary, await this.#contentOf(item, room, temporary));
         first ??= own;
         return true;
@@ -158,7 +160,7 @@ export class Extraction {
       this.advance(size);
       return room;
     }
-    const fd = openSync(bytesOf(temporary), "wx", 0o600);
+    const fd = openSync(pathBytes(temporary), "wx", 0o600);
     try {
       for (const { offset: start, length } of filesystem.details(node).extents ?? [{ offset: 0, length: size }])
         for (let at = start; at < start + length; at += room.length) {
@@ -171,7 +173,7 @@ export class Extraction {
       ftruncateSync(fd, size);
       return undefined;
     } catch (error) {
-      rmSync(bytesOf(temporary));
+      rmSync(pathBytes(temporary));
       throw error;
     } finally {
       closeSync(fd);
@@ -210,7 +212,7 @@ export class Extraction {
       const isWritten = await work();
       this.result[isWritten ? "written" : "kept"]++;
     } catch (cause) {
-      const error = placed(cause, { member: bytesOf(path).toString() });
+      const error = placed(cause, { member: pathBytes(path).toString() });
       if (!(error instanceof SeekfsError) || FATAL.includes(error.code)) throw error;
       if (codeOf(error) === "EEXIST") this.result.kept++;
       else this.result.problems.push(error);

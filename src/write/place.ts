@@ -18,7 +18,7 @@ export interface Placing extends Pick<Details, "xattrs" | "device"> {
   replaces: boolean;
 }
 
-export const bytesOf = (path: string) => Buffer.from(path, "latin1");
+export const pathBytes = (path: string) => Buffer.from(path, "latin1");
 
 const isMade = ({ mode, content }: Placing) => isType(mode, TYPE.dir) || (isType(mode, TYPE.file) && !content);
 
@@ -44,13 +44,13 @@ async function placeNatively(placings: Placing[]): Promise<number[]> {
     return text;
   });
   const contents = placings.map(({ content = EMPTY }) => content);
-  await new Promise((resolve) => addon().place(numbers, bytesOf(texts.join("")), contents, resolve));
+  await new Promise((resolve) => addon().place(numbers, pathBytes(texts.join("")), contents, resolve));
   return placings.map((_, index) => numbers[(index + 1) * FIELDS - 1]!);
 }
 
 function placePortably(placing: Placing): number {
   const { mode, owner, content = EMPTY } = placing;
-  const [temporary, isRenamed] = [bytesOf(placing.temporary), placing.temporary !== placing.path];
+  const [temporary, isRenamed] = [pathBytes(placing.temporary), placing.temporary !== placing.path];
   let refused = placing.xattrs?.length ?? 0;
   try {
     if (isType(mode, TYPE.symlink)) symlinkSync(content, temporary);
@@ -65,7 +65,7 @@ function placePortably(placing: Placing): number {
     // As text, since Node takes a negative number to mean now.
     const secondsOf = ({ seconds, nanoseconds }: Time) => String(seconds + nanoseconds / 1e9);
     lutimesSync(temporary, secondsOf(placing.atime), secondsOf(placing.mtime));
-    if (isRenamed) giveName(temporary, bytesOf(placing.path), placing.replaces);
+    if (isRenamed) giveName(temporary, pathBytes(placing.path), placing.replaces);
     return refused;
   } finally {
     if (isRenamed) rmSync(temporary, { force: true });

@@ -4,7 +4,7 @@ import { lstatSync, mkdirSync, statfsSync, statSync, unlinkSync } from "node:fs"
 import { dirname, resolve } from "node:path";
 import { codeOf, SeekfsError } from "../base/errors.js";
 import { formatSize } from "../base/sizes.js";
-import { bytesOf } from "./place.js";
+import { pathBytes } from "./place.js";
 
 /** Paths here have a character for each byte. */
 const parentOf = (path: string) => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
@@ -52,7 +52,7 @@ export class Target {
     if (!state)
       this.#folders.set(
         path,
-        (state = this.enter(parentOf(path)) === "blocked" ? "blocked" : this.#make(bytesOf(this.pathOf(path)))),
+        (state = this.enter(parentOf(path)) === "blocked" ? "blocked" : this.#make(pathBytes(this.pathOf(path)))),
       );
     return state;
   }
